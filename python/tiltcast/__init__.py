@@ -1,0 +1,10 @@
+"""Exact reconciliation of count and proportion forecasts."""
+
+from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
+
+__all__ = [
+    "InputError",
+    "LimitError",
+    "UnreachableError",
+    "UnreachableWarning",
+]

@@ -1,0 +1,5 @@
+//! The numerics of tiltcast, free of Python.
+
+pub mod cumulants;
+pub mod error;
+pub mod parallel;
