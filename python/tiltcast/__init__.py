@@ -1,5 +1,6 @@
 """Exact reconciliation of count and proportion forecasts."""
 
+from tiltcast import models, scores
 from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
 
 __all__ = [
@@ -7,4 +8,6 @@ __all__ = [
     "LimitError",
     "UnreachableError",
     "UnreachableWarning",
+    "models",
+    "scores",
 ]

@@ -1,5 +1,7 @@
 //! The numerics of tiltcast, free of Python.
 
+pub mod autoregression;
 pub mod cumulants;
 pub mod error;
 pub mod parallel;
+pub mod scores;

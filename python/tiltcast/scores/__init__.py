@@ -1,0 +1,11 @@
+"""Proper scores and calibration. Outcomes come first, lower is better, and a missing outcome scores NaN."""
+
+from tiltcast.scores._diebold_mariano import DieboldMariano, diebold_mariano
+from tiltcast.scores._joint import energy, variogram
+
+__all__ = [
+    "DieboldMariano",
+    "diebold_mariano",
+    "energy",
+    "variogram",
+]
