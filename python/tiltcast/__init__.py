@@ -2,8 +2,10 @@
 
 from tiltcast import models, scores
 from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
+from tiltcast._hierarchy import Hierarchy
 
 __all__ = [
+    "Hierarchy",
     "InputError",
     "LimitError",
     "UnreachableError",
