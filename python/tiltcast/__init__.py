@@ -1,6 +1,6 @@
 """Exact reconciliation of count and proportion forecasts."""
 
-from tiltcast import models, scores
+from tiltcast import models, scores, simulate
 from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
 from tiltcast._hierarchy import Hierarchy
 
@@ -12,4 +12,5 @@ __all__ = [
     "UnreachableWarning",
     "models",
     "scores",
+    "simulate",
 ]
