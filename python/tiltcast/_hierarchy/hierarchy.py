@@ -23,6 +23,8 @@ from tiltcast._hierarchy.temporal import temporal_layout
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+    from tiltcast._hierarchy.paths import Levels
+
 _LEVELS_SHOWN = 12
 
 
@@ -81,6 +83,33 @@ class Hierarchy:
         share no leaf, or one is a multiple of the other on all of that other's leaves.
         """
         return cls(matrix_layout(A, upper, bottom))
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        levels: Levels | None = None,
+        weight: str | None = None,
+        *,
+        time: str | None = None,
+        total: str | None = None,
+    ) -> Hierarchy:
+        """From the label columns of a pandas, Polars or PyArrow frame, with a total on top.
+
+        `levels` lists nested columns from the top down, such as `["region", "state"]`; a list of such lists
+        crosses them. Only combinations that occur become nodes, and a null label skips that level. Names are
+        paths, such as `West/CA`, with a backslash before a label's own `/`. Nodes that would share a name
+        are written `column=label`. `total` names the root, by default `Total`; that label counts as null.
+
+        `weight` names a column of exposures, summed for each leaf, and makes parents weighted averages.
+        With `time`, the weights vary: one step for each value of that column, in order.
+
+        Without `levels`, the frame is hierarchicalforecast's `S_df`, or has the columns `parent`, `child`
+        and optionally `weight`.
+        """
+        from tiltcast._hierarchy.frame import frame_layout
+
+        return cls(frame_layout(frame, levels, weight, time, total))
 
     @classmethod
     def temporal(cls, period: int, orders: Iterable[int] | Mapping[str, int] | None = None) -> Hierarchy:
