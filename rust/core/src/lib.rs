@@ -4,4 +4,5 @@ pub mod autoregression;
 pub mod cumulants;
 pub mod error;
 pub mod parallel;
+pub mod projection;
 pub mod scores;
