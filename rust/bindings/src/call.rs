@@ -32,8 +32,8 @@ pub fn call<T: Send>(
 ) -> PyResult<T> {
     let signal = OnceLock::new();
     let interrupted = || Python::attach(|py| py.check_signals()).map_err(|error| signal.set(error)).is_err();
-    let outcome =
-        py.detach(|| catch_unwind(AssertUnwindSafe(|| parallel::run(threads, nanoseconds, &interrupted, job))));
+    let outcome = py
+        .detach(|| catch_unwind(AssertUnwindSafe(|| parallel::run(threads, nanoseconds, &interrupted, job))));
     if let Some(error) = signal.into_inner() {
         return Err(error);
     }

@@ -1,15 +1,21 @@
 //! The private Python module `tiltcast._core`: array conversion and nothing else.
 
 mod autoregression;
+mod batch;
 mod call;
 mod ensemble_scores;
+mod families;
+mod tree;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     autoregression::register(module)?;
+    batch::register(module)?;
     call::register(module)?;
     ensemble_scores::register(module)?;
+    families::register(module)?;
+    tree::register(module)?;
     Ok(())
 }

@@ -15,11 +15,12 @@ const SMALL_JOB: f64 = 2e5;
 const POLL_EVERY: Duration = Duration::from_millis(50);
 
 /// Handed to all long work: spreads it over threads and tells it when to stop.
+#[derive(Clone, Copy)]
 pub struct Workers<'a> {
     parallel: bool,
     stop: &'a AtomicBool,
     /// Set when the job runs on the caller's thread, which must then poll for itself.
-    poll: Option<Poll<'a>>,
+    poll: Option<&'a Poll<'a>>,
 }
 
 struct Poll<'a> {
@@ -35,9 +36,14 @@ impl Workers<'_> {
         Workers { parallel: false, stop: &NEVER, poll: None }
     }
 
+    /// The workers for each of `tasks` side-by-side tasks: with enough of those, each keeps to its thread.
+    pub fn shared_by(&self, tasks: usize) -> Self {
+        Self { parallel: self.parallel && tasks < 8 * rayon::current_num_threads(), ..*self }
+    }
+
     /// Fails once the caller has asked to stop. Call it every few microseconds to milliseconds.
     pub fn check(&self) -> Result<()> {
-        if let Some(poll) = &self.poll {
+        if let Some(poll) = self.poll {
             let mut last = poll.last.lock().unwrap_or_else(PoisonError::into_inner);
             if last.elapsed() > POLL_EVERY && std::thread::current().id() == poll.caller {
                 self.stop.fetch_or((poll.interrupted)(), Ordering::Relaxed);
@@ -74,7 +80,11 @@ impl Workers<'_> {
     }
 
     /// Both results, side by side where there are threads.
-    pub fn join<A: Send, B: Send>(&self, a: impl FnOnce() -> A + Send, b: impl FnOnce() -> B + Send) -> (A, B) {
+    pub fn join<A: Send, B: Send>(
+        &self,
+        a: impl FnOnce() -> A + Send,
+        b: impl FnOnce() -> B + Send,
+    ) -> (A, B) {
         if self.parallel { rayon::join(a, b) } else { (a(), b()) }
     }
 }
@@ -90,8 +100,9 @@ pub fn run<T: Send>(
 ) -> Result<T> {
     let stop = AtomicBool::new(false);
     let Some(pool) = (threads > 1 && nanoseconds > SMALL_JOB).then(|| pool(threads)).flatten() else {
-        let poll = Poll { caller: std::thread::current().id(), last: Mutex::new(Instant::now()), interrupted };
-        return job(&Workers { parallel: false, stop: &stop, poll: Some(poll) });
+        let poll =
+            Poll { caller: std::thread::current().id(), last: Mutex::new(Instant::now()), interrupted };
+        return job(&Workers { parallel: false, stop: &stop, poll: Some(&poll) });
     };
     let (sender, receiver) = mpsc::channel();
     let workers = Workers { parallel: true, stop: &stop, poll: None };

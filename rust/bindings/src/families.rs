@@ -1,0 +1,109 @@
+//! Building batches from parameters. An error carries the flat position of the bad distribution.
+
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use tiltcast_core::error::{Error, Result};
+use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Piecewise, Table};
+use tiltcast_core::segment::Segment;
+
+use crate::batch::Batch;
+use crate::call::{call, failure};
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(parametric, module)?)?;
+    module.add_function(wrap_pyfunction!(tables, module)?)?;
+    module.add_function(wrap_pyfunction!(piecewise, module)?)?;
+    module.add_function(wrap_pyfunction!(inflated, module)?)?;
+    module.add_function(wrap_pyfunction!(decode, module)?)
+}
+
+fn collect(laws: impl ExactSizeIterator<Item = Result<Law>>) -> PyResult<Batch> {
+    let mut batch = Vec::with_capacity(laws.len());
+    for (index, law) in laws.enumerate() {
+        batch.push(law.map_err(|error| failure(error.at(index)))?);
+    }
+    Ok(Batch(batch))
+}
+
+/// One distribution for each pair of parameters; a single `second` serves them all.
+#[pyfunction]
+fn parametric(
+    family: &str,
+    first: PyReadonlyArrayDyn<f64>,
+    second: PyReadonlyArrayDyn<f64>,
+) -> PyResult<Batch> {
+    let build = match family {
+        "negative_binomial" => NegativeBinomial::law,
+        "binomial" => Binomial::law,
+        "normal" => Normal::law,
+        "gamma" => Gamma::law,
+        "beta" => Beta::law,
+        "beta_from_moments" => Beta::from_moments,
+        _ => return Err(PyValueError::new_err("no such family")),
+    };
+    let (first, second) = (first.as_slice()?, second.as_slice()?);
+    collect(first.iter().enumerate().map(|(index, &x)| build(x, second[index.min(second.len() - 1)])))
+}
+
+/// One table for each of `lengths`, from probabilities laid end to end.
+#[pyfunction]
+fn tables(
+    probabilities: PyReadonlyArray1<f64>,
+    lengths: PyReadonlyArray1<i64>,
+    threads: usize,
+) -> PyResult<Batch> {
+    ragged(&probabilities, &lengths, threads, |row| Table::checked(0, row))
+}
+
+/// Reads back what `Batch.encode` wrote.
+#[pyfunction]
+fn decode(numbers: PyReadonlyArray1<f64>, lengths: PyReadonlyArray1<i64>, threads: usize) -> PyResult<Batch> {
+    ragged(&numbers, &lengths, threads, Law::decode)
+}
+
+fn ragged(
+    numbers: &PyReadonlyArray1<f64>,
+    lengths: &PyReadonlyArray1<i64>,
+    threads: usize,
+    build: fn(&[f64]) -> Result<Law>,
+) -> PyResult<Batch> {
+    let mut rest = numbers.as_slice()?;
+    let rows: Option<Vec<&[f64]>> =
+        lengths.as_slice()?.iter().map(|&length| rest.split_off(..length as usize)).collect();
+    let rows =
+        rows.filter(|_| rest.is_empty()).ok_or_else(|| failure(Error::invalid("the lengths do not fit")))?;
+    let laws = call(numbers.py(), threads, 0.5 * numbers.len() as f64, |workers| {
+        workers.map_owned(rows, |index, row| build(row).map_err(|error| error.at(index)))
+    });
+    laws.map(Batch)
+}
+
+/// One distribution a row, with each mass spread evenly between two knots: an atom where they are equal.
+#[pyfunction]
+fn piecewise(
+    knots: PyReadonlyArray2<f64>,
+    masses: PyReadonlyArray2<f64>,
+    whole: bool,
+    threads: usize,
+) -> PyResult<Batch> {
+    let (py, rows, width) = (knots.py(), masses.shape()[0], masses.shape()[1]);
+    if knots.shape() != [rows, width + 1] {
+        return Err(PyValueError::new_err("there must be one more knot than mass in each row"));
+    }
+    let (knots, masses) = (knots.as_slice()?, masses.as_slice()?);
+    let laws = call(py, threads, 30.0 * knots.len() as f64, |workers| {
+        workers.map(rows, |row| {
+            let pieces = knots[row * (width + 1)..].windows(2).zip(&masses[row * width..][..width]);
+            let segments = pieces.map(|(ends, &mass)| Segment { lo: ends[0], hi: ends[1], mass, lean: 0.0 });
+            Piecewise::checked(segments.collect(), whole).map_err(|error| error.at(row))
+        })
+    });
+    laws.map(Batch)
+}
+
+#[pyfunction]
+fn inflated(bases: &Batch, zero: PyReadonlyArray1<f64>, one: PyReadonlyArray1<f64>) -> PyResult<Batch> {
+    let atoms = zero.as_slice()?.iter().zip(one.as_slice()?);
+    collect(bases.0.iter().zip(atoms).map(|(base, (&zero, &one))| Inflated::law(base.clone(), zero, one)))
+}

@@ -1,0 +1,92 @@
+//! Reconciliation: one call for a whole batch of steps.
+
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use tiltcast_core::error::Result;
+use tiltcast_core::parallel::Workers;
+use tiltcast_core::tree::{self, Method, Problem, Structure};
+
+use crate::batch::{Array, Batch};
+use crate::call::call;
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(reconcile, module)?)?;
+    module.add_function(wrap_pyfunction!(leaves, module)?)?;
+    module.add_function(wrap_pyfunction!(sample, module)?)
+}
+
+/// The fields of Python's `Problem`.
+#[derive(FromPyObject)]
+struct Request<'py> {
+    edges: (PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>, PyReadonlyArrayDyn<'py, f64>),
+    nodes: usize,
+    steps: usize,
+    leaves: Bound<'py, Batch>,
+    means: PyReadonlyArrayDyn<'py, f64>,
+    bases: Option<(Bound<'py, Batch>, PyReadonlyArrayDyn<'py, i64>)>,
+    method: String,
+    tolerance: f64,
+}
+
+impl Request<'_> {
+    /// Runs `job`, which costs about `extra` nanoseconds more than finding the aggregates does.
+    fn run<T: Send>(
+        &self,
+        threads: usize,
+        extra: f64,
+        job: impl FnOnce(&Problem, &Workers) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let (method, passes) = match self.method.as_str() {
+            "convolution" => (Method::Convolution, 2.0),
+            "independent" => (Method::Independent, 4.0),
+            "sequential" => (Method::Sequential, 4.0),
+            "coherent_tilt" => (Method::CoherentTilt, 4.0),
+            "conditioning" => (Method::Conditioning, 12.0),
+            "top_down" => (Method::TopDown, 12.0),
+            "blend" => (Method::Blend, 12.0),
+            _ => return Err(PyValueError::new_err("no such method")),
+        };
+        let (offsets, parts, weights) =
+            (self.edges.0.as_slice()?, self.edges.1.as_slice()?, self.edges.2.as_slice()?);
+        let (bases, base_places) = match &self.bases {
+            Some((bases, places)) => (bases.get().0.as_slice(), places.as_slice()?),
+            None => Default::default(),
+        };
+        let (leaves, means) = (self.leaves.get(), self.means.as_slice()?);
+        let (nodes, steps, tolerance) = (self.nodes, self.steps, self.tolerance);
+        call(self.leaves.py(), threads, passes * leaves.cost() + extra, |workers| {
+            let (structure, leaves) = (Structure::new(offsets, parts, weights, nodes)?, leaves.0.as_slice());
+            job(&Problem { structure, steps, leaves, means, base_places, bases, method, tolerance }, workers)
+        })
+    }
+}
+
+/// The aggregates' marginals, tilts and statuses.
+#[pyfunction]
+fn reconcile<'py>(
+    problem: Request<'py>,
+    threads: usize,
+) -> PyResult<(Batch, Array<'py, f64>, Bound<'py, PyBytes>)> {
+    let (py, solution) = (problem.leaves.py(), problem.run(threads, 0.0, tree::reconcile)?);
+    let statuses: Vec<u8> = solution.statuses.into_iter().map(|status| status as u8).collect();
+    Ok((Batch(solution.marginals), PyArray1::from_vec(py, solution.gammas), PyBytes::new(py, &statuses)))
+}
+
+/// The leaves' marginals, given the aggregates'.
+#[pyfunction]
+fn leaves(problem: Request, marginals: &Batch, threads: usize) -> PyResult<Batch> {
+    problem
+        .run(threads, 10.0 * marginals.cost(), |problem, workers| {
+            tree::leaves(problem, &marginals.0, workers)
+        })
+        .map(Batch)
+}
+
+/// Fills `out`, shaped (nodes, steps, draws), with joint draws.
+#[pyfunction]
+fn sample(problem: Request, seed: u64, mut out: PyReadwriteArrayDyn<f64>, threads: usize) -> PyResult<()> {
+    let (extra, out) = (10.0 * out.len() as f64, out.as_slice_mut()?);
+    problem.run(threads, extra, |problem, workers| tree::sample(problem, seed, out, workers))
+}

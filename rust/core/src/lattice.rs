@@ -1,0 +1,206 @@
+//! Masses on consecutive whole numbers, held as an offset and a window.
+
+use std::ops::Range;
+
+use crate::cumulants::Moments;
+use crate::kernels;
+
+/// The widest window that counts keep on a unit grid. Wider ones move to a coarser grid.
+pub const WIDEST: f64 = (1 << 21) as f64;
+
+/// How much of a distribution a window must hold.
+#[derive(Clone, Copy, Debug)]
+pub struct Depth {
+    /// The mass that may be dropped from each tail.
+    pub cut: f64,
+    /// Values further than this above the lowest possible one are not needed.
+    pub room: f64,
+}
+
+impl Depth {
+    /// All that shows in a cumulative probability.
+    pub const USUAL: Self = Self { cut: 1e-17, room: f64::INFINITY };
+    /// All that a float can hold, each entry to its own relative accuracy.
+    pub const FULL: Self = Self { cut: 1e-280, room: f64::INFINITY };
+
+    /// Whether the cut is so far below an FFT's noise that convolution must be direct.
+    pub fn is_relative(self) -> bool {
+        self.cut < 1e-100
+    }
+}
+
+/// `mass[k]` lies at `start + k`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Lattice {
+    /// The first position.
+    pub start: i64,
+    /// Non-negative masses.
+    pub mass: Vec<f64>,
+}
+
+impl Lattice {
+    /// All mass at one position.
+    pub fn point(start: i64) -> Self {
+        Self { start, mass: vec![1.0] }
+    }
+
+    /// No mass, on this window.
+    pub fn zeros(window: Range<i64>) -> Self {
+        Self { start: window.start, mass: vec![0.0; (window.end - window.start).max(0) as usize] }
+    }
+
+    /// One past the last position.
+    pub fn end(&self) -> i64 {
+        self.start + self.mass.len() as i64
+    }
+
+    /// The positions held.
+    pub fn window(&self) -> Range<i64> {
+        self.start..self.end()
+    }
+
+    /// The mass at a position, which may lie outside the window.
+    pub fn at(&self, position: i64) -> f64 {
+        self.mass.get(position.wrapping_sub(self.start) as usize).copied().unwrap_or(0.0)
+    }
+
+    /// The mass at a position inside the window.
+    pub fn at_mut(&mut self, position: i64) -> &mut f64 {
+        &mut self.mass[(position - self.start) as usize]
+    }
+
+    /// Each position with its mass.
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = (i64, f64)> + '_ {
+        self.mass.iter().enumerate().map(|(k, &mass)| (self.start + k as i64, mass))
+    }
+
+    /// The total mass.
+    pub fn total(&self) -> f64 {
+        total(&self.mass)
+    }
+
+    /// The largest mass.
+    pub fn peak(&self) -> f64 {
+        self.mass.iter().fold(0.0, |peak, &mass| if mass > peak { mass } else { peak })
+    }
+
+    /// The mean and variance of the position.
+    pub fn moments(&self) -> Moments {
+        moments(self.start, &self.mass)
+    }
+
+    /// Multiplies every mass by `factor`.
+    pub fn scale(&mut self, factor: f64) {
+        self.mass.iter_mut().for_each(|mass| *mass *= factor);
+    }
+
+    /// Drops up to `cut` of mass from each end.
+    pub fn trimmed(mut self, cut: f64) -> Self {
+        let dropped = droppable(self.mass.iter().rev(), cut);
+        self.mass.truncate(self.mass.len() - dropped);
+        let dropped = droppable(self.mass.iter(), cut);
+        self.mass.drain(..dropped);
+        self.start += dropped as i64;
+        self
+    }
+
+    /// The lattice of `weight · X`.
+    pub fn times(mut self, weight: i64) -> Self {
+        if weight < 0 {
+            self.start = 1 - self.end();
+            self.mass.reverse();
+        }
+        let stride = weight.unsigned_abs() as usize;
+        if stride > 1 && self.mass.len() > 1 {
+            let mut spread = vec![0.0; (self.mass.len() - 1) * stride + 1];
+            spread.iter_mut().step_by(stride).zip(&self.mass).for_each(|(to, from)| *to = *from);
+            self.mass = spread;
+        }
+        self.start *= weight.abs();
+        self
+    }
+
+    /// Undoes `times`, for a lattice whose window starts on a multiple of `weight`.
+    pub fn over(self, weight: i64) -> Self {
+        if weight == 1 {
+            return self;
+        }
+        let mass = self.mass.into_iter().step_by(weight.unsigned_abs() as usize).collect();
+        Self { start: self.start / weight.abs(), mass }.times(weight.signum())
+    }
+
+    /// Adds another lattice's masses, widening the window as needed.
+    pub fn add(&mut self, other: Self) {
+        if self.mass.is_empty() {
+            *self = other;
+        } else if !other.mass.is_empty() {
+            if other.start < self.start {
+                self.mass.splice(..0, std::iter::repeat_n(0.0, (self.start - other.start) as usize));
+                self.start = other.start;
+            }
+            self.mass.resize((self.end().max(other.end()) - self.start) as usize, 0.0);
+            let overlap = &mut self.mass[(other.start - self.start) as usize..];
+            overlap.iter_mut().zip(other.mass).for_each(|(to, from)| *to += from);
+        }
+    }
+
+    /// The product of the masses, on the window that the two share.
+    pub fn product(&self, other: &Self) -> Self {
+        let (start, end) = (self.start.max(other.start), self.end().min(other.end()));
+        if start >= end {
+            return Self::default();
+        }
+        let [a, b] = [self, other].map(|side| &side.mass[(start - side.start) as usize..]);
+        Self { start, mass: a.iter().zip(b).map(|(a, b)| a * b).collect() }
+    }
+
+    /// The part of the convolution that falls in `window`. See [`kernels::convolve`] for `relative`.
+    pub fn convolve(&self, other: &Self, window: Range<i64>, relative: bool) -> Self {
+        let first = self.start + other.start;
+        let (start, end) = (window.start.max(first), window.end.min(self.end() + other.end() - 1));
+        if start >= end || self.mass.is_empty() || other.mass.is_empty() {
+            return Self { start, mass: Vec::new() };
+        }
+        let range = (start - first) as usize..(end - first) as usize;
+        Self { start, mass: kernels::convolve(&self.mass, &other.mass, range, relative) }
+    }
+}
+
+fn droppable<'a>(from_the_end: impl Iterator<Item = &'a f64>, cut: f64) -> usize {
+    let mut dropped = 0.0;
+    from_the_end
+        .take_while(|&&mass| {
+            dropped += mass;
+            dropped <= cut
+        })
+        .count()
+}
+
+/// A sum in eight strands, which the compiler can vectorise.
+pub fn total(mass: &[f64]) -> f64 {
+    let (blocks, rest) = mass.as_chunks::<8>();
+    let strands = blocks.iter().fold([0.0; 8], |sums, block| std::array::from_fn(|k| sums[k] + block[k]));
+    strands.iter().chain(rest).sum()
+}
+
+/// The mean and variance of masses that lie from `start` on.
+pub fn moments(start: i64, mass: &[f64]) -> Moments {
+    let [total, first, second] = kernels::power_sums(kernels::Arch::new(), mass, 1.0, 1.0);
+    let centre = first / total;
+    let mut var = second / total - centre * centre;
+    if !(var > 1e-3 * centre * centre) {
+        // The short formula has cancelled too many digits.
+        var = mass.iter().enumerate().map(|(k, p)| p * (k as f64 - centre).powi(2)).sum::<f64>() / total;
+    }
+    Moments { mean: start as f64 + centre, var }
+}
+
+/// Running totals.
+pub fn cumulative(mass: impl IntoIterator<Item = f64>) -> Vec<f64> {
+    let mut sum = 0.0;
+    let running = |mass| {
+        sum += mass;
+        sum
+    };
+    mass.into_iter().map(running).collect()
+}

@@ -1,0 +1,162 @@
+//! The beta distribution. It is not closed under a tilt, but its tilted moments are exact.
+
+use std::f64::consts::PI;
+
+use rand::RngExt;
+
+use super::{Distances, Family, LARGEST_COUNT, LARGEST_VALUE, Law, Point, Shape, check};
+use crate::cumulants::Moments;
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::random::Stream;
+use crate::segment::GAUSS;
+use crate::special::{beta_tails, half_gamma_ratio, ln_beta_kernel, ln_power};
+
+/// A beta distribution with mean `a / (a + b)`.
+#[derive(Clone, Copy, Debug)]
+pub struct Beta {
+    pub(super) a: f64,
+    pub(super) b: f64,
+}
+
+impl Beta {
+    /// Checks the shapes.
+    pub fn law(a: f64, b: f64) -> Result<Law> {
+        check("the shape a", a, 1.0 / LARGEST_VALUE, LARGEST_COUNT)?;
+        check("the shape b", b, 1.0 / LARGEST_VALUE, LARGEST_COUNT)?;
+        Ok(Law::Beta(Self { a, b }))
+    }
+
+    /// The Beta with these moments. A standard deviation of 0 gives a point mass.
+    pub fn from_moments(mean: f64, sd: f64) -> Result<Law> {
+        check("the mean", mean, 0.0, 1.0)?;
+        check("the standard deviation", sd, 0.0, LARGEST_VALUE)?;
+        if sd == 0.0 {
+            return Ok(Point::law(mean, false));
+        }
+        let widest = (mean * (1.0 - mean)).sqrt();
+        if sd >= widest {
+            return Err(Error::invalid(format!(
+                "no Beta has mean {mean:?} and standard deviation {sd:?}: that must be below {widest:.6}"
+            )));
+        }
+        let precision = (widest / sd).powi(2) - 1.0;
+        check("the Beta's precision a + b", precision.min(f64::MAX), 0.0, LARGEST_COUNT)?;
+        Self::law(mean * precision, (1.0 - mean) * precision)
+    }
+
+    /// `∫ mean(t) dt` from `from` to `to`, given its three-point estimate `whole`.
+    fn integrate_mean(&self, from: f64, to: f64, whole: f64, slack: f64, halvings: u32) -> f64 {
+        let middle = 0.5 * (from + to);
+        let (left, right) = (self.estimate(from, middle), self.estimate(middle, to));
+        let gain = left + right - whole;
+        if halvings == 0 || !(gain.abs() > slack) {
+            return left + right + gain / 63.0;
+        }
+        self.integrate_mean(from, middle, left, slack, halvings - 1)
+            + self.integrate_mean(middle, to, right, slack, halvings - 1)
+    }
+
+    fn estimate(&self, from: f64, to: f64) -> f64 {
+        (to - from) * GAUSS.iter().map(|(s, w)| w * self.moments(from + s * (to - from)).mean).sum::<f64>()
+    }
+}
+
+/// The tilted moments by Perron's continued fraction, which is reliable for `theta < a + b`.
+///
+/// Integration by parts links the ratios `ρₖ = E[Xᵏ⁺¹] / E[Xᵏ]`: `ρₖ (a + b + k − θ + θ ρₖ₊₁) = a + k`.
+fn perron(a: f64, b: f64, theta: f64) -> Moments {
+    let second_ratio = |terms: u32| {
+        let (k, slope) = (f64::from(terms), a + b + f64::from(terms) - theta);
+        let bend = 4.0 * (theta / slope) * ((a + k) / slope);
+        let settled = 2.0 * (a + k) / (slope * (1.0 + (1.0 + bend).max(0.0).sqrt()));
+        (1..terms).rev().map(f64::from).fold(settled, |next, k| (a + k) / (a + b + k - theta * (1.0 - next)))
+    };
+    let (mut terms, mut ratio) = (5, second_ratio(5));
+    while terms < 1 << 21 {
+        terms *= 2;
+        let coarser = std::mem::replace(&mut ratio, second_ratio(terms));
+        // Doubling the terms about squares the error.
+        if (ratio - coarser).abs() <= if terms <= 40 { 1e-10 } else { 1e-14 } * ratio {
+            break;
+        }
+    }
+    let mean = a / (a + b - theta * (1.0 - ratio));
+    Moments { mean, var: (mean * (ratio - mean)).max(0.0) }
+}
+
+impl Family for Beta {
+    fn support(&self) -> Interval {
+        Interval::new(0.0, 1.0)
+    }
+
+    fn is_smooth(&self) -> bool {
+        true
+    }
+
+    fn moments(&self, theta: f64) -> Moments {
+        let (a, b, sum) = (self.a, self.b, self.a + self.b);
+        if theta == 0.0 {
+            return Moments { mean: a / sum, var: (a / sum) * (b / sum) / (sum + 1.0) };
+        }
+        // Measuring from the end that the mass is near keeps the variance from cancelling.
+        if if a <= b { theta < sum } else { theta <= -sum } {
+            return perron(a, b, theta);
+        }
+        let mirrored = perron(b, a, -theta);
+        Moments { mean: 1.0 - mirrored.mean, var: mirrored.var }
+    }
+
+    fn log_mgf(&self, theta: f64) -> f64 {
+        let rough = self.estimate(0.0, theta);
+        self.integrate_mean(0.0, theta, rough, 1e-12 * rough.abs(), 60)
+    }
+
+    fn tilted(&self, theta: f64) -> Option<Law> {
+        (theta == 0.0).then_some(Law::Beta(*self))
+    }
+
+    fn width(&self, theta: f64) -> f64 {
+        let Moments { mean, var } = self.moments(theta);
+        (18.0 * var.sqrt() + 36.0 * var / mean.min(1.0 - mean)).min(1.0)
+    }
+
+    fn shape(&self) -> Shape {
+        Shape { atoms: Vec::new(), spans: vec![self.support()], powers: Some((self.a, self.b)) }
+    }
+
+    fn ln_density(&self, values: &mut [f64]) {
+        let centre = (self.a / (self.a + self.b)).min(1.0 - f64::EPSILON);
+        let rest = 1.0 - centre;
+        let ln_at_centre = ln_beta_kernel(self.a, self.b, centre, rest) - (centre * rest).ln();
+        for x in values {
+            let gap = *x - centre;
+            let rise = ln_power(self.a - 1.0, *x, centre, gap) + ln_power(self.b - 1.0, 1.0 - *x, rest, -gap);
+            *x = if (0.0..=1.0).contains(x) { ln_at_centre + rise } else { f64::NEG_INFINITY };
+        }
+    }
+
+    fn tails(&self, x: f64) -> (f64, f64) {
+        beta_tails(self.a, self.b, x, 1.0 - x)
+    }
+
+    fn draw(&self, stream: &mut Stream, out: &mut [f64]) {
+        match rand_distr::Beta::new(self.a, self.b) {
+            // The rejection sampler loses its accuracy at extreme shapes.
+            Ok(beta) if self.a.min(self.b) > 1e-2 && self.a + self.b < 1e12 => {
+                out.fill_with(|| stream.sample(beta))
+            }
+            _ => super::family::draw_by_inversion(self, stream, out),
+        }
+    }
+
+    fn distances(&self, value: f64) -> Option<Distances> {
+        let (a, b, sum) = (self.a, self.b, self.a + self.b);
+        let (below, above) = self.tails(value);
+        let kernel = if below * above > 0.0 { ln_beta_kernel(a, b, value, 1.0 - value).exp() } else { 0.0 };
+        Some(Distances {
+            to_value: (value - a / sum) * (below - above) + 2.0 * kernel / sum,
+            within: half_gamma_ratio(a) / half_gamma_ratio(sum) * half_gamma_ratio(b) / (sum * PI.sqrt()),
+        })
+    }
+}

@@ -1,0 +1,237 @@
+//! A count given by its probabilities.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::search::REACHED;
+use super::{Distances, Family, Law, Point, Shape, check};
+use crate::cumulants::Moments;
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::kernels::{Arch, power_sums, times_powers};
+use crate::lattice::{self, Depth, Lattice, cumulative};
+
+/// How far from 1 given probabilities may add up.
+pub(super) const SUM_SLACK: f64 = 1e-3;
+/// Tilted weights start this high, so that the smallest that matter stay clear of underflow.
+const HEADROOM: f64 = 1e120;
+/// The fall in log weight that then still fits in a float.
+const DEEPEST: f64 = 900.0;
+/// A steeper tilt than this leaves nothing but the favoured end.
+const STEEPEST: f64 = 700.0;
+
+/// Probabilities of consecutive whole numbers. The first and last are positive.
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub(super) start: i64,
+    pub(super) mass: Arc<[f64]>,
+}
+
+impl Table {
+    /// Checks probabilities that count up from `start`, and rescales them to add up to exactly 1.
+    pub fn checked(start: i64, probabilities: &[f64]) -> Result<Law> {
+        let total = lattice::total(probabilities);
+        if !total.is_finite() || probabilities.iter().fold(false, |bad, &p| bad | (p < 0.0)) {
+            for (k, &p) in probabilities.iter().enumerate() {
+                check(&format!("the probability of {}", start + k as i64), p, 0.0, 1.0)?;
+            }
+        }
+        if !((total - 1.0).abs() <= SUM_SLACK) {
+            return Err(Error::invalid(format!(
+                "the probabilities add up to {total:?}, but must add up to 1"
+            )));
+        }
+        Self::normalised(start, probabilities, total)
+    }
+
+    /// The distribution proportional to these masses.
+    pub fn law(lattice: &Lattice) -> Result<Law> {
+        Self::normalised(lattice.start, &lattice.mass, lattice.total())
+    }
+
+    fn normalised(start: i64, mass: &[f64], total: f64) -> Result<Law> {
+        let held = |&mass: &f64| mass > Depth::FULL.cut * total;
+        let (Some(first), Some(last)) = (mass.iter().position(held), mass.iter().rposition(held)) else {
+            return Err(Error::limit("the distribution is too extreme for floating point to hold"));
+        };
+        let start = start + first as i64;
+        if first == last {
+            return Ok(Point::law(start as f64, true));
+        }
+        // Leaving a sum that is already 1 alone lets a saved table come back bit for bit.
+        let scale = if (total - 1.0).abs() < 1e-14 { 1.0 } else { 1.0 / total };
+        Ok(Law::Table(Self { start, mass: mass[first..=last].iter().map(|mass| mass * scale).collect() }))
+    }
+
+    /// Lists a unimodal count from its `mode` outwards, given `rise(k) = p(k + 1) / p(k)` and its limit.
+    pub(super) fn from_ratios(
+        mode: f64,
+        peak: f64,
+        rise: impl Fn(f64) -> f64,
+        limit: f64,
+        depth: Depth,
+    ) -> Lattice {
+        let mut mass = Vec::with_capacity(128);
+        let (mut k, mut p) = (mode, peak);
+        while k > 0.0 {
+            let fall = 1.0 / rise(k - 1.0);
+            p *= fall;
+            if p <= depth.cut * (1.0 - fall) {
+                break;
+            }
+            mass.push(p);
+            k -= 1.0;
+        }
+        let start = k as i64;
+        mass.reverse();
+        (k, p) = (mode, peak);
+        loop {
+            mass.push(p);
+            let ratio = rise(k);
+            p *= ratio;
+            k += 1.0;
+            if k > depth.room || !(p > (depth.cut * (1.0 - ratio.max(limit))).max(0.0)) {
+                return Lattice { start, mass };
+            }
+        }
+    }
+
+    /// The probabilities, from the lowest value up.
+    pub fn probabilities(&self) -> &[f64] {
+        &self.mass
+    }
+
+    /// The distribution given that it is at most `room` above its lowest value.
+    pub fn within(&self, room: f64) -> Result<Law> {
+        let kept = &self.mass[..self.length(room)];
+        Self::normalised(self.start, kept, lattice::total(kept))
+    }
+
+    fn length(&self, room: f64) -> usize {
+        self.mass.len().min((room as usize).saturating_add(1))
+    }
+
+    /// The entries that a tilt leaves above `cut`, the weight of the first, and the ratio of weights.
+    ///
+    /// The weight at the favoured end is `HEADROOM`.
+    fn weights(&self, theta: f64, cut: f64) -> (Range<usize>, f64, f64) {
+        let (n, steepness) = (self.mass.len(), theta.abs().min(STEEPEST));
+        let kept = if steepness * n as f64 <= 50.0 {
+            n
+        } else {
+            let anchor = if theta > 0.0 { self.mass[n - 1] } else { self.mass[0] };
+            let reach = (10.0 - anchor.ln() - cut.ln()).min(DEEPEST) / steepness;
+            n.min(reach as usize + 1).max(2)
+        };
+        if theta > 0.0 {
+            (n - kept..n, (HEADROOM.ln() - steepness * (kept - 1) as f64).exp(), steepness.exp())
+        } else {
+            (0..kept, HEADROOM, (-steepness).exp())
+        }
+    }
+
+    fn place(&self, x: f64) -> usize {
+        ((x.floor() - self.start as f64 + 1.0) as usize).min(self.mass.len())
+    }
+}
+
+impl Family for Table {
+    fn support(&self) -> Interval {
+        Interval::new(self.start as f64, (self.start + self.mass.len() as i64 - 1) as f64)
+    }
+
+    fn is_whole(&self) -> bool {
+        true
+    }
+
+    fn moments(&self, theta: f64) -> Moments {
+        if theta == 0.0 {
+            return lattice::moments(self.start, &self.mass);
+        }
+        let (range, first, ratio) = self.weights(theta, 1e-30);
+        let start = (self.start + range.start as i64) as f64;
+        let [total, sum, squares] = power_sums(Arch::new(), &self.mass[range], first, ratio);
+        let centre = sum / total;
+        Moments { mean: start + centre, var: (squares / total - centre * centre).max(0.0) }
+    }
+
+    fn log_mgf(&self, theta: f64) -> f64 {
+        let (range, first, ratio) = self.weights(theta, 1e-30);
+        let total = power_sums(Arch::new(), &self.mass[range], first, ratio)[0];
+        (total / HEADROOM).ln() + theta * self.support().end_towards(theta)
+    }
+
+    fn tilted(&self, theta: f64) -> Option<Law> {
+        Self::law(&self.lattice(theta, Depth::FULL)?).ok()
+    }
+
+    fn width(&self, _theta: f64) -> f64 {
+        self.mass.len() as f64
+    }
+
+    fn lattice(&self, theta: f64, depth: Depth) -> Option<Lattice> {
+        let mut lattice;
+        if theta == 0.0 {
+            lattice = Lattice { start: self.start, mass: self.mass[..self.length(depth.room)].to_vec() };
+        } else {
+            let (range, first, ratio) = self.weights(theta, depth.cut);
+            lattice = Lattice { start: self.start + range.start as i64, mass: self.mass[range].to_vec() };
+            times_powers(&mut lattice.mass, first, ratio);
+            lattice.scale(1.0 / lattice.total());
+        }
+        Some(lattice.trimmed(depth.cut))
+    }
+
+    fn shape(&self) -> Shape {
+        let atoms = self.mass.iter().enumerate().map(|(k, &p)| ((self.start + k as i64) as f64, p));
+        Shape { atoms: atoms.filter(|&(_, p)| p > 0.0).collect(), ..Shape::default() }
+    }
+
+    fn ln_density(&self, values: &mut [f64]) {
+        for x in values {
+            *x =
+                if self.support().holds(*x) { self.mass[self.place(*x) - 1].ln() } else { f64::NEG_INFINITY };
+        }
+    }
+
+    fn tails(&self, x: f64) -> (f64, f64) {
+        let (below, above) = self.mass.split_at(self.place(x));
+        (lattice::total(below).min(1.0), lattice::total(above).min(1.0))
+    }
+
+    fn cdf(&self, values: &mut [f64]) {
+        let mut sums = cumulative(std::iter::once(0.0).chain(self.mass.iter().copied()));
+        sums[self.mass.len()] = 1.0;
+        values.iter_mut().for_each(|x| *x = sums[self.place(*x)].min(1.0));
+    }
+
+    fn quantiles(&self, levels: &mut [f64]) {
+        let mass = &self.mass[..self.mass.len() - 1];
+        if levels.len() <= 32 && levels.is_sorted() {
+            let (mut place, mut sum) = (0, 0.0);
+            for level in levels {
+                while place < mass.len() && sum + mass[place] < *level * REACHED {
+                    (place, sum) = (place + 1, sum + mass[place]);
+                }
+                *level = (self.start + place as i64) as f64;
+            }
+        } else {
+            let sums = cumulative(mass.iter().copied());
+            for level in levels {
+                *level = (self.start + sums.partition_point(|&sum| sum < *level * REACHED) as i64) as f64;
+            }
+        }
+    }
+
+    fn distances(&self, value: f64) -> Option<Distances> {
+        let (mut gap, mut below) = (self.start as f64 - value, 0.0);
+        let (mut to_value, mut within) = (0.0, 0.0);
+        for &p in self.mass.iter() {
+            within += below * (1.0 - below);
+            to_value += p * gap.abs();
+            below += p;
+            gap += 1.0;
+        }
+        Some(Distances { to_value, within })
+    }
+}

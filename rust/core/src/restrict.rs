@@ -1,0 +1,122 @@
+//! Fitting an aggregate's base forecast to the values that its children can reach.
+
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::lattice::{Depth, Lattice, WIDEST};
+use crate::law::{Law, Piecewise, Point, Table};
+use crate::segment::Segment;
+use crate::sum::Sum;
+use crate::tabulate::{Fineness, Reweight, landmarks, reweighted};
+
+/// A tabulated base forecast keeps its tails down to this mass, for a parent may pull it into them.
+const FLOOR: f64 = 1e-40;
+
+/// The base forecast, given that it takes a value the sum can take. `None` if it never does.
+///
+/// A count keeps its tails down to `cut`.
+pub fn restrict(base: &Law, sum: &Sum, cut: f64, tolerance: f64) -> Result<Option<Law>> {
+    let support = sum.support();
+    let Some(base) = on_scale(base, sum.is_whole(), support, cut, tolerance)? else {
+        return Ok(None);
+    };
+    let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
+    if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
+        return Ok(Some(base));
+    }
+    if sum.is_whole()
+        && base.width(0.0) <= WIDEST
+        && let Some(all) = base.lattice(0.0, Depth { cut, room: support.hi - base.support().lo })
+    {
+        let mut kept = Lattice::zeros(all.window());
+        for run in
+            runs.iter().filter_map(|run| run.meet(Interval::new(all.start as f64, (all.end() - 1) as f64)))
+        {
+            (run.lo as i64..=run.hi as i64).for_each(|k| *kept.at_mut(k) = all.at(k));
+        }
+        return Ok(Table::law(&kept).ok());
+    }
+    let segments =
+        if !sum.is_whole() && runs.iter().all(|run| run.width() == 0.0) && !base.shape().spans.is_empty() {
+            on_nearest(&base, &runs)
+        } else {
+            let margin = if sum.is_whole() { 0.499 } else { 0.0 };
+            let runs: Vec<_> = runs.iter().map(|&run| run + Interval::new(-margin, margin)).collect();
+            reweighted(&base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&runs))
+        };
+    Ok(Piecewise::law(segments, sum.is_whole()).ok())
+}
+
+/// The base forecast of a node, rounded to whole numbers if the node is a count.
+///
+/// Mass outside `support` may be left out. `None` if there is none inside.
+pub fn on_scale(base: &Law, whole: bool, support: Interval, cut: f64, tolerance: f64) -> Result<Option<Law>> {
+    let cells = support + if whole { Interval::new(-0.5, 0.5) } else { Interval::point(0.0) };
+    let Some(shared) = cells.meet(base.support()) else {
+        return Ok(None);
+    };
+    if !whole || base.is_whole() {
+        return Ok(Some(base.clone()));
+    }
+    Ok(match base {
+        Law::Point(point) => Some(Point::law(support.nearest((point.value - 0.5).ceil()), true)),
+        Law::Piecewise(law) => Some(Piecewise::law(law.segments().to_vec(), true)?),
+        _ if base.width(0.0).min(shared.width()) <= WIDEST / 16.0 => rounded(base, support, cut),
+        _ => {
+            let segments =
+                reweighted(base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&[shared]));
+            Piecewise::law(segments, true).ok()
+        }
+    })
+}
+
+/// The mass between two places, from the tails at each, with no loss of accuracy far out.
+fn mass_between(from: (f64, f64), to: (f64, f64)) -> f64 {
+    if to.0 < 0.5 { to.0 - from.0 } else { from.1 - to.1 }.max(0.0)
+}
+
+fn rounded(base: &Law, support: Interval, cut: f64) -> Option<Law> {
+    let middle = support.nearest(base.moments(0.0).mean.round());
+    if middle.abs() > crate::law::LARGEST_COUNT {
+        return None;
+    }
+    let walk = |step: f64, end: f64| {
+        let (mut k, mut masses, mut total) = (middle, Vec::new(), 0.0);
+        let mut inner = base.tails(k - 0.5 * step);
+        loop {
+            let outer = base.tails(k + 0.5 * step);
+            let (mass, beyond) = if step > 0.0 {
+                (mass_between(inner, outer), outer.1)
+            } else {
+                (mass_between(outer, inner), outer.0)
+            };
+            masses.push(mass);
+            total += mass;
+            if k == end || !(beyond > cut * total) || masses.len() as f64 > 4.0 * WIDEST {
+                return masses;
+            }
+            (k, inner) = (k + step, outer);
+        }
+    };
+    let mut mass = walk(-1.0, support.lo);
+    let start = middle as i64 + 1 - mass.len() as i64;
+    mass.reverse();
+    mass.extend(&walk(1.0, support.hi)[1..]);
+    Table::law(&Lattice { start, mass }).ok()
+}
+
+/// The base forecast rounded to the nearest of some separate points.
+fn on_nearest(base: &Law, points: &[Interval]) -> Vec<Segment> {
+    if let [only] = points {
+        let marks = landmarks(base, 0.0);
+        let is_possible = marks[0] <= only.lo && only.lo <= marks[marks.len() - 1];
+        return if is_possible { vec![Segment::atom(only.lo, 1.0)] } else { Vec::new() };
+    }
+    let (x, n): (Vec<f64>, _) = (points.iter().map(|point| point.lo).collect(), points.len());
+    let inner = x.windows(2).map(|pair| pair[0].midpoint(pair[1]));
+    let edges = [1.5 * x[0] - 0.5 * x[1]].into_iter().chain(inner).chain([1.5 * x[n - 1] - 0.5 * x[n - 2]]);
+    let tails: Vec<_> = edges.map(|edge| base.tails(edge)).collect();
+    x.iter()
+        .zip(tails.windows(2))
+        .map(|(&x, pair)| Segment::atom(x, mass_between(pair[0], pair[1])))
+        .collect()
+}

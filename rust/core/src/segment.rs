@@ -1,0 +1,198 @@
+//! Densities made of linear pieces and atoms: the form that every continuous result takes.
+
+use crate::cumulants::Moments;
+
+/// The three-point Gauss–Legendre rule on [0, 1], as (node, weight).
+pub const GAUSS: [(f64, f64); 3] =
+    [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
+
+/// Mass spread from `lo` to `hi`; an atom where they are equal. Lists of segments are sorted and disjoint.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Segment {
+    /// The left end.
+    pub lo: f64,
+    /// The right end.
+    pub hi: f64,
+    /// The probability.
+    pub mass: f64,
+    /// The density runs from `1 − lean` to `1 + lean` times its average; within [−1, 1].
+    pub lean: f64,
+}
+
+impl Segment {
+    /// A point mass.
+    pub fn atom(x: f64, mass: f64) -> Self {
+        Self { lo: x, hi: x, mass, lean: 0.0 }
+    }
+
+    /// From the mass and `slant = mass · lean`, which adds when densities do.
+    pub fn slanted(lo: f64, hi: f64, mass: f64, slant: f64) -> Self {
+        Self { lo, hi, mass, lean: if mass > 0.0 { (slant / mass).clamp(-1.0, 1.0) } else { 0.0 } }
+    }
+
+    /// The length.
+    pub fn width(&self) -> f64 {
+        self.hi - self.lo
+    }
+
+    /// Whether it is a point mass.
+    pub fn is_atom(&self) -> bool {
+        self.lo == self.hi
+    }
+
+    /// The mean and variance within it.
+    pub fn moments(&self) -> Moments {
+        let (width, shift) = (self.width(), self.lean / 6.0);
+        Moments { mean: self.lo + width * (0.5 + shift), var: width * width * (1.0 / 12.0 - shift * shift) }
+    }
+
+    /// The density at a point inside it.
+    pub fn density(&self, x: f64) -> f64 {
+        self.mass / self.width() * (1.0 + self.lean * (2.0 * (x - self.lo) / self.width() - 1.0))
+    }
+
+    /// The mass at or below `x`.
+    pub fn mass_to(&self, x: f64) -> f64 {
+        if x >= self.hi {
+            return self.mass;
+        }
+        let s = ((x - self.lo) / self.width()).max(0.0);
+        self.mass * s * (1.0 - self.lean * (1.0 - s))
+    }
+
+    /// The point with this `share` of the segment's mass below it.
+    pub fn quantile(&self, share: f64) -> f64 {
+        let (share, start) = (share.clamp(0.0, 1.0), 1.0 - self.lean);
+        let root = start + (start * start + 4.0 * self.lean * share).max(0.0).sqrt();
+        if root > 0.0 { (self.lo + self.width() * 2.0 * share / root).min(self.hi) } else { self.lo }
+    }
+
+    /// The part from `lo` to `hi`, which must lie within it.
+    pub fn part(&self, lo: f64, hi: f64) -> Self {
+        if lo == self.lo && hi == self.hi {
+            return *self;
+        }
+        let share = (hi - lo) / self.width();
+        let middle = ((lo - self.lo) + (hi - self.lo)) / self.width() - 1.0;
+        let mass = self.mass * share;
+        Self::slanted(lo, hi, mass * (1.0 + self.lean * middle).max(0.0), mass * self.lean * share)
+    }
+}
+
+/// The total mass, and the mean and variance.
+pub fn summary<'a>(segments: impl IntoIterator<Item = &'a Segment>) -> (f64, Moments) {
+    Moments::of_mixture(segments.into_iter().map(|segment| (segment.mass, segment.moments())))
+}
+
+/// The total mass.
+pub fn total(segments: &[Segment]) -> f64 {
+    segments.iter().map(|segment| segment.mass).sum()
+}
+
+/// The same shape, with this total mass.
+pub fn with_total(mut segments: Vec<Segment>, mass: f64) -> Vec<Segment> {
+    let factor = mass / total(&segments);
+    segments.iter_mut().for_each(|segment| segment.mass *= factor);
+    segments.retain(|segment| segment.mass > 0.0);
+    segments
+}
+
+/// The segments of `weight · X + shift`.
+pub fn mapped(segments: &[Segment], weight: f64, shift: f64) -> Vec<Segment> {
+    let place = |x: f64| weight * x + shift;
+    if weight > 0.0 {
+        segments.iter().map(|s| Segment { lo: place(s.lo), hi: place(s.hi), ..*s }).collect()
+    } else {
+        segments
+            .iter()
+            .rev()
+            .map(|s| Segment { lo: place(s.hi), hi: place(s.lo), lean: -s.lean, ..*s })
+            .collect()
+    }
+}
+
+/// The parts from `lo` up to, but not at, `hi`.
+pub fn between(segments: &[Segment], lo: f64, hi: f64) -> Vec<Segment> {
+    let inside = |s: &&Segment| s.lo < hi && (s.hi > lo || s.lo == lo);
+    segments.iter().filter(inside).map(|s| s.part(s.lo.max(lo), s.hi.min(hi))).collect()
+}
+
+/// The sum of two densities.
+pub fn added(a: Vec<Segment>, b: Vec<Segment>) -> Vec<Segment> {
+    if a.is_empty() || b.is_empty() {
+        return if a.is_empty() { b } else { a };
+    }
+    let mut out = Vec::with_capacity(a.len() + b.len());
+    let mut sides = [a, b].map(|side| side.into_iter().rev().collect::<Vec<_>>());
+    while let [Some(&x), Some(&y)] = [sides[0].last(), sides[1].last()] {
+        let (lead, first, other) = if (x.lo, x.hi) <= (y.lo, y.hi) { (0, x, y) } else { (1, y, x) };
+        let mut take = |side: usize, segment: Segment, end: f64| {
+            sides[side].pop();
+            if end < segment.hi {
+                sides[side].push(segment.part(end, segment.hi));
+            }
+            segment.part(segment.lo, end)
+        };
+        if first.lo < other.lo || first.is_atom() != other.is_atom() {
+            out.push(take(lead, first, first.hi.min(other.lo)));
+        } else {
+            let (p, q) = (take(lead, first, first.hi), take(1 - lead, other, first.hi));
+            out.push(Segment::slanted(p.lo, p.hi, p.mass + q.mass, p.mass * p.lean + q.mass * q.lean));
+        }
+    }
+    out.extend(sides.into_iter().flatten().rev());
+    out
+}
+
+/// Joins neighbours wherever that moves the CDF by less than `slack`, and by little of their own mass.
+pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
+    let mut out: Vec<(Segment, u32)> = Vec::new();
+    for segment in segments {
+        let (mut next, mut rank) = (segment, 0);
+        // Only equals join, so that the errors of successive joins form a geometric series.
+        while let Some(&(last, _)) = out.last().filter(|(last, r)| *r == rank && last.hi == next.lo) {
+            let (mass, Moments { mean, .. }) = summary([&last, &next]);
+            let lean = 6.0 * ((mean - last.lo) / (next.hi - last.lo) - 0.5);
+            let joined = Segment { lo: last.lo, hi: next.hi, mass, lean };
+            let error = |part: &Segment, before: f64| {
+                let x = 0.5 * (part.lo + part.hi);
+                (joined.mass_to(x) - before - part.mass_to(x)).abs()
+            };
+            let worst = error(&last, 0.0)
+                .max(error(&next, last.mass))
+                .max((joined.mass_to(last.hi) - last.mass).abs());
+            if last.is_atom() || next.is_atom() || !(lean.abs() <= 1.0 && worst <= slack.min(1e-4 * mass)) {
+                break;
+            }
+            out.pop();
+            (next, rank) = (joined, rank + 1);
+        }
+        out.push((next, rank));
+    }
+    out.into_iter().map(|(segment, _)| segment).collect()
+}
+
+/// Removes a rounding-sized error in the mean by a linear reweighting, which keeps the support.
+///
+/// Atoms keep their masses unless they are nearly all there is.
+pub fn recentre(segments: &mut [Segment], mean: f64) {
+    for _ in 0..2 {
+        let (total, all) = summary(segments.iter());
+        let (mass, spread) = summary(segments.iter().filter(|segment| !segment.is_atom()));
+        let spare_atoms = mass * spread.var > 1e-3 * total * all.var;
+        let (mass, movable) = if spare_atoms { (mass, spread) } else { (total, all) };
+        let slope = (mean - all.mean) * total / (mass * movable.var);
+        if !((slope * movable.sd()).abs() < 0.2) || (mean - all.mean).abs() <= 1e-14 * mean.abs() {
+            return;
+        }
+        for segment in segments.iter_mut().filter(|segment| !(spare_atoms && segment.is_atom())) {
+            let own = segment.moments();
+            let factor = (1.0 + slope * (own.mean - movable.mean)).max(0.5);
+            segment.mass *= factor;
+            if !segment.is_atom() {
+                segment.lean =
+                    (segment.lean + 6.0 * slope * own.var / (factor * segment.width())).clamp(-1.0, 1.0);
+            }
+        }
+    }
+}

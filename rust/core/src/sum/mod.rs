@@ -1,0 +1,254 @@
+//! Weighted sums of independent, tilted distributions.
+//!
+//! Tilting a sum by `γ` tilts each summand by `γ · weight`. So a tilt is always found from the summands'
+//! own moments and applied to them, and only then are they convolved: no rounding noise is ever magnified.
+
+mod atoms;
+mod continuous;
+mod merge;
+mod piece;
+mod reach;
+mod whole;
+
+use std::borrow::Cow;
+
+pub use continuous::{compact, most_points, refinement};
+pub use merge::MergeTree;
+pub use piece::Piece;
+
+use crate::cumulants::Moments;
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::lattice::{Depth, WIDEST};
+use crate::law::{Growth, LARGEST_COUNT, LARGEST_VALUE, Law, NegativeBinomial, Normal, Point, Table};
+use crate::parallel::Workers;
+use crate::root::{self, Domain, Root};
+use crate::tabulate::tilted;
+
+/// How exactly a sum's distribution is wanted, and who is to work it out.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    /// The error allowed in a continuous CDF.
+    pub tolerance: f64,
+    /// The window wanted of a count.
+    pub depth: Depth,
+    /// The widest spacing that will do for a continuous grid.
+    pub spacing: f64,
+    /// The threads to use.
+    pub workers: &'a Workers<'a>,
+}
+
+impl<'a> Effort<'a> {
+    /// What a final result needs.
+    pub fn new(tolerance: f64, workers: &'a Workers<'a>) -> Self {
+        Self { tolerance, depth: Depth::USUAL, spacing: f64::INFINITY, workers }
+    }
+}
+
+/// `weight · X`, where `X` follows `law` tilted by `theta`.
+#[derive(Clone, Debug)]
+struct Term<'a> {
+    law: Cow<'a, Law>,
+    weight: f64,
+    theta: f64,
+}
+
+impl Term<'_> {
+    /// The law's own tilt when the sum is tilted by `gamma`.
+    fn tilt(&self, gamma: f64) -> f64 {
+        self.theta + self.weight * gamma
+    }
+}
+
+/// A sum of independent summands.
+#[derive(Clone, Debug)]
+pub struct Sum<'a> {
+    shift: f64,
+    whole: bool,
+    /// Poissons and negative binomials of weight 1, already tilted, which have faster methods.
+    compound: Vec<NegativeBinomial>,
+    terms: Vec<Term<'a>>,
+    /// The last tilt pushed, since neighbours usually share it.
+    growth: (f64, Growth),
+}
+
+impl<'a> Sum<'a> {
+    /// An empty sum. With `whole`, it is a count for as long as all its summands are.
+    pub fn new(whole: bool) -> Self {
+        Self { shift: 0.0, whole, compound: Vec::new(), terms: Vec::new(), growth: (0.0, 0.0.into()) }
+    }
+
+    /// One law, tilted.
+    pub fn of(law: &'a Law, theta: f64) -> Self {
+        let mut sum = Self::new(true);
+        sum.push(law, 1.0, theta);
+        sum
+    }
+
+    /// Adds `weight · X`, where `X` follows `law` tilted by `theta`. An infinite tilt pins it to an end.
+    #[inline]
+    pub fn push(&mut self, law: &'a Law, weight: f64, theta: f64) {
+        match law {
+            Law::NegativeBinomial(law) if weight == 1.0 && theta < f64::INFINITY => {
+                if self.growth.0 != theta {
+                    self.growth = (theta, theta.into());
+                }
+                self.push_compound(if theta == 0.0 { *law } else { law.grown(self.growth.1) });
+            }
+            _ => {
+                self.whole &= law.is_whole() && (weight == 1.0 || weight.fract() == 0.0);
+                if theta.is_infinite() || matches!(law, Law::Point(_)) {
+                    self.shift += weight * law.support().end_towards(theta);
+                } else {
+                    self.terms.push(Term { law: Cow::Borrowed(law), weight, theta });
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn push_compound(&mut self, law: NegativeBinomial) {
+        match self.compound.last_mut() {
+            // With equal odds, Poissons among them, the means simply add.
+            Some(last) if last.odds == law.odds => last.mean += law.mean,
+            _ if law.mean > 0.0 => self.compound.push(law),
+            _ => {}
+        }
+    }
+
+    /// Adds `weight` times another sum.
+    pub fn extend(&mut self, other: &Self, weight: f64) {
+        self.shift += weight * other.shift;
+        self.whole &= other.whole && weight.fract() == 0.0;
+        for &law in &other.compound {
+            match weight {
+                1.0 => self.push_compound(law),
+                _ => self.terms.push(Term { law: Cow::Owned(law.into()), weight, theta: 0.0 }),
+            }
+        }
+        self.terms
+            .extend(other.terms.iter().map(|term| Term { weight: weight * term.weight, ..term.clone() }));
+    }
+
+    /// Whether it is a count.
+    pub fn is_whole(&self) -> bool {
+        self.whole
+    }
+
+    /// The least interval that holds its mass.
+    pub fn support(&self) -> Interval {
+        let compound = if self.compound.is_empty() { Interval::point(0.0) } else { Interval::NONNEGATIVE };
+        let terms: Interval = self.terms.iter().map(|term| term.law.support().times(term.weight)).sum();
+        (Interval::point(self.shift) + compound + terms).snapped()
+    }
+
+    /// The mean and variance after a further tilt.
+    pub fn moments(&self, gamma: f64) -> Moments {
+        let mut total = Moments { mean: self.shift, var: 0.0 };
+        if !self.compound.is_empty() {
+            let growth = gamma.into();
+            total = total + self.compound.iter().map(|law| law.grown(growth).own_moments()).sum();
+        }
+        total + self.terms.iter().map(|term| term.law.moments(term.tilt(gamma)).times(term.weight)).sum()
+    }
+
+    /// The further tilt that brings the mean to `target`, searching from `start`. `None` if out of reach.
+    pub fn solve(&self, target: f64, start: f64) -> Option<Root> {
+        let odds = self.compound.iter().fold(0.0, |odds, law| if law.odds > odds { law.odds } else { odds });
+        let mut tilts = Interval::new(f64::NEG_INFINITY, (1.0 / odds).ln_1p());
+        for term in &self.terms {
+            let limit = (term.law.tilt_limit() - term.theta) / term.weight;
+            if term.weight > 0.0 { tilts.hi = tilts.hi.min(limit) } else { tilts.lo = tilts.lo.max(limit) }
+        }
+        root::solve(Domain { support: self.support(), tilts }, target, start, |gamma| self.moments(gamma))
+    }
+
+    /// The sum after a further, finite tilt.
+    pub fn tilted(&self, gamma: f64) -> Self {
+        let growth = gamma.into();
+        Self {
+            compound: self
+                .compound
+                .iter()
+                .map(|law| law.grown(growth))
+                .filter(|law| law.mean > 0.0)
+                .collect(),
+            terms: self.terms.iter().map(|term| Term { theta: term.tilt(gamma), ..term.clone() }).collect(),
+            ..*self
+        }
+    }
+
+    /// Drops from its tables the values that would put it more than `room` above its lowest.
+    pub fn confine(&mut self, room: f64) -> Result<()> {
+        for term in self.terms.iter_mut().filter(|term| term.weight > 0.0) {
+            if let Law::Table(table) = term.law.as_ref()
+                && term.law.width(0.0) > room / term.weight + 1.0
+            {
+                term.law = Cow::Owned(table.within(room / term.weight)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// The law and its tilt, if the sum is just one.
+    pub fn as_single(&self) -> Option<(Law, f64)> {
+        match (self.compound.as_slice(), self.terms.as_slice()) {
+            ([], []) => Some((Point::law(self.support().lo, self.whole), 0.0)),
+            (&[law], []) if self.shift == 0.0 && self.whole => Some((law.into(), 0.0)),
+            ([], [term]) if self.shift == 0.0 && term.weight == 1.0 && self.whole == term.law.is_whole() => {
+                Some((term.law.as_ref().clone(), term.theta))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether it is a count whose window, or the `room` wanted of it, fits a unit grid.
+    pub fn fits_unit_grid(&self, room: f64) -> bool {
+        let fits = |law: &Law, weight: f64, theta: f64| {
+            let listed = match law {
+                Law::Piecewise(_) => false,
+                Law::Inflated(law) => !matches!(law.base(), Law::Piecewise(_)),
+                _ => true,
+            };
+            let room = if weight > 0.0 && !matches!(law, Law::Table(_)) { room } else { f64::INFINITY };
+            listed && (weight.abs() * law.width(theta)).min(room) <= WIDEST && weight.abs() <= WIDEST
+        };
+        let widest_odds = self.compound.iter().fold(0.0f64, |odds, law| odds.max(law.odds));
+        let narrow = || (18.0 * self.moments(0.0).sd() + 36.0 * widest_odds).min(room) <= WIDEST;
+        // The hull costs less to find than the variance does.
+        self.whole
+            && self.terms.iter().all(|term| fits(&term.law, term.weight, term.theta))
+            && (self.support().width() <= WIDEST || narrow())
+    }
+
+    /// Its distribution.
+    pub fn law(&self, effort: Effort) -> Result<Law> {
+        let law = match self.as_single() {
+            Some((law, theta)) if !matches!(law, Law::Table(_)) => tilted(&law, theta, effort.tolerance)?,
+            _ if self.fits_unit_grid(effort.depth.room) => {
+                return Table::law(&self.lattice(effort.depth, effort.workers)?);
+            }
+            _ if self.compound.is_empty()
+                && self.terms.iter().all(|term| matches!(*term.law, Law::Normal(_))) =>
+            {
+                let moments = self.moments(0.0);
+                Normal::law(moments.mean, moments.sd())?
+            }
+            _ => self.continuous(effort)?,
+        };
+        check_size(law.moments(0.0), law.is_whole())?;
+        Ok(law)
+    }
+}
+
+/// Refuses a result too large for floats to hold, or to hold exactly if it is a count.
+pub fn check_size(moments: Moments, whole: bool) -> Result<()> {
+    let largest = if whole { LARGEST_COUNT } else { LARGEST_VALUE };
+    if moments.mean.abs() <= largest && moments.sd() <= largest {
+        return Ok(());
+    }
+    let (mean, sd) = (moments.mean, moments.sd());
+    Err(Error::limit(format!(
+        "a result with mean {mean:e} and standard deviation {sd:e} is past the limit of {largest:e}"
+    )))
+}

@@ -1,0 +1,121 @@
+//! One summand of a continuous sum, and how it is put on a grid.
+
+use std::sync::OnceLock;
+
+use crate::cumulants::Moments;
+use crate::grid::Ruler;
+use crate::interval::Interval;
+use crate::lattice::{Depth, Lattice};
+use crate::law::Law;
+use crate::segment::{self, Segment};
+use crate::tabulate::{Fineness, tabulate};
+
+/// Densities are sampled this many at a time, outwards from the mean.
+const STRETCH: i64 = 16;
+
+/// `weight · X`, where `X` follows `law` tilted by `theta`.
+pub struct Piece {
+    /// The untilted, unweighted distribution.
+    pub law: Law,
+    /// Its tilt.
+    pub theta: f64,
+    /// Its weight.
+    pub weight: f64,
+    /// The moments of the piece, weight included.
+    pub moments: Moments,
+    fineness: Fineness,
+    segments: OnceLock<Vec<Segment>>,
+}
+
+impl Piece {
+    /// A piece that is tabulated, to this fineness, only if it has to be.
+    pub fn new(law: Law, theta: f64, weight: f64, fineness: Fineness) -> Self {
+        let moments = law.moments(theta).times(weight);
+        Self { law, theta, weight, moments, fineness, segments: OnceLock::new() }
+    }
+
+    /// The piece as segments, weight included.
+    pub fn segments(&self) -> &[Segment] {
+        self.segments.get_or_init(|| {
+            segment::mapped(&tabulate(&self.law, self.theta, self.fineness), self.weight, 0.0)
+        })
+    }
+
+    /// The interval that its segments cover.
+    pub fn hull(&self) -> Interval {
+        let segments = self.segments();
+        Interval::new(segments[0].lo, segments[segments.len() - 1].hi)
+    }
+
+    /// Roughly the length of the window that holds its mass.
+    pub fn width(&self) -> f64 {
+        if self.law.is_smooth() {
+            self.weight.abs() * self.law.width(self.theta)
+        } else {
+            self.hull().width()
+        }
+    }
+
+    /// Its atoms, and the rest of it.
+    pub fn separated(&self) -> (Vec<Segment>, Vec<Segment>) {
+        self.segments().iter().partition(|segment| segment.is_atom())
+    }
+
+    /// The mass of its heaviest atom.
+    pub fn heaviest_atom(&self) -> f64 {
+        let segments = if self.law.is_smooth() { &[] } else { self.segments() };
+        segments.iter().filter(|segment| segment.is_atom()).fold(0.0, |most, atom| atom.mass.max(most))
+    }
+
+    /// The ruler with a position at its mean, on which even a very narrow piece can keep its variance.
+    pub fn ruler(&self, spacing: f64) -> Ruler {
+        Ruler { origin: self.moments.mean, spacing }
+    }
+
+    /// Its masses on a grid, with its mean and variance kept.
+    pub fn lattice(&self, ruler: Ruler) -> Lattice {
+        self.sampled(ruler).unwrap_or_else(|| {
+            let (atoms, spread) = self.separated();
+            let mut lattice = ruler.lay(&spread);
+            lattice.add(if spread.is_empty() { ruler.lay(&atoms) } else { ruler.deposit(&atoms) });
+            lattice
+        })
+    }
+
+    /// Its density at the grid's positions, if that alone reproduces its moments.
+    ///
+    /// For a smooth density that the grid resolves, this is both the cheapest way and the most accurate.
+    pub fn sampled(&self, ruler: Ruler) -> Option<Lattice> {
+        let sd = self.moments.sd() / ruler.spacing;
+        if !self.law.is_smooth() || sd < 1.0 || self.law.shape().powers.is_some_and(|(a, b)| a.min(b) < 2.0) {
+            return None;
+        }
+        let (centre, mean) = (ruler.position(self.moments.mean), self.moments.mean / self.weight);
+        let (middle, stride) = (centre.round() as i64, STRETCH.max(sd as i64));
+        let value = |j: i64| ruler.value(j as f64) / self.weight;
+        let ln_densities = |from: i64, to: i64| {
+            let mut values: Vec<f64> = (from..to).map(value).collect();
+            self.law.ln_density(&mut values);
+            values.iter_mut().zip(from..).for_each(|(ln, j)| *ln += self.theta * (value(j) - mean));
+            values
+        };
+        let reach = (6.0 * sd) as i64;
+        let (mut start, mut logs) = (middle - reach, ln_densities(middle - reach, middle + reach));
+        let top = logs[reach as usize];
+        let faint = top + (1e3 * Depth::USUAL.cut).ln();
+        while logs[0] > faint {
+            logs.splice(..0, ln_densities(start - stride, start));
+            start -= stride;
+        }
+        while logs[logs.len() - 1] > faint {
+            let end = start + logs.len() as i64;
+            logs.extend(ln_densities(end, end + stride));
+        }
+        let mut lattice = Lattice { start, mass: logs.into_iter().map(|ln| (ln - top).exp()).collect() };
+        lattice.scale(1.0 / lattice.total());
+        let (found, error) = (lattice.moments(), self.fineness.error);
+        let is_faithful =
+            (found.mean - centre).abs() <= error * sd && (found.var / (sd * sd) - 1.0).abs() <= 4.0 * error;
+        is_faithful.then(|| lattice.trimmed(100.0 * Depth::USUAL.cut))
+    }
+}

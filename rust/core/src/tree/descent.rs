@@ -1,0 +1,143 @@
+//! The downward pass over a whole step: marginals, and joint draws.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::ascent::{Ascent, Standing};
+use super::split::Split;
+use crate::error::{Error, Result};
+use crate::interval::Interval;
+use crate::law::Law;
+use crate::query::draw_row;
+use crate::random::stream;
+use crate::sum::Sum;
+use crate::tabulate::tilted;
+
+/// An aggregate with more leaves than this is summed from its children's marginals, not from its leaves.
+const MANY_LEAVES: usize = 64;
+
+impl Ascent<'_> {
+    /// Every aggregate's marginal.
+    pub fn aggregate_marginals(&self) -> Result<Vec<Law>> {
+        let (step, standings) = (self.step, self.standings());
+        let (structure, count) = (step.structure(), self.verdicts.len());
+        let direct = |node: usize| self.message(node, standings[node].tilt).law(step.effort());
+        if !step.problem.method.is_coherent() {
+            return step.map(&(0..count).collect::<Vec<_>>(), direct);
+        }
+        let mut marginals: Vec<Option<Law>> = vec![None; count];
+        for level in structure.levels() {
+            let unshared: Vec<usize> =
+                level.iter().copied().filter(|&node| !standings[node].is_shared_out).collect();
+            let laws = step.map(&unshared, |node| {
+                if self.verdicts[node].replacement.is_some() || structure.size(node) <= MANY_LEAVES {
+                    return direct(node);
+                }
+                let (mut sum, tilt) =
+                    (Sum::new(step.is_whole(node)), self.inner_tilt(node, standings[node].tilt));
+                for (child, weight) in step.children(node) {
+                    let known = marginals.get(child).and_then(Option::as_ref).map(|law| (law, 0.0));
+                    let (law, theta) =
+                        known.or_else(|| self.own_law(child, weight * tilt)).ok_or_else(unfinished)?;
+                    sum.push(law, weight, theta);
+                }
+                sum.law(step.effort())
+            })?;
+            unshared.into_iter().zip(laws).for_each(|(node, law)| marginals[node] = Some(law));
+        }
+        for level in structure.levels().iter().rev() {
+            let parents = self.sharers(level, &standings, |child| child < count);
+            let shares = step.map(&parents, |node| {
+                Split::new(self, node, standings[node].tilt)
+                    .marginals(marginals[node].as_ref().ok_or_else(unfinished)?)
+            })?;
+            for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child < count) {
+                marginals[child] = Some(law);
+            }
+        }
+        marginals.into_iter().map(|law| law.ok_or_else(unfinished)).collect()
+    }
+
+    /// Every leaf's marginal, given each aggregate's.
+    pub fn leaf_marginals<'m>(&self, marginal: impl Fn(usize) -> &'m Law + Sync) -> Result<Vec<Law>> {
+        let (step, standings, count) = (self.step, self.standings(), self.verdicts.len());
+        let mut marginals = step.map(&(count..standings.len()).collect::<Vec<_>>(), |leaf| {
+            let (law, theta) = self.own_law(leaf, standings[leaf].tilt).ok_or_else(unfinished)?;
+            if standings[leaf].is_shared_out {
+                Ok(law.clone())
+            } else {
+                tilted(law, theta, step.problem.tolerance)
+            }
+        })?;
+        let parents = self.sharers(&(0..count).collect::<Vec<_>>(), &standings, |child| child >= count);
+        let shares = step
+            .map(&parents, |node| Split::new(self, node, standings[node].tilt).marginals(marginal(node)))?;
+        for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child >= count) {
+            marginals[child - count] = law;
+        }
+        Ok(marginals)
+    }
+
+    /// Fills a row for each node with draws from the joint distribution.
+    pub fn draws(&self, seed: u64, rows: Vec<&mut [f64]>) -> Result<()> {
+        let (step, standings) = (self.step, self.standings());
+        let rows: Vec<Mutex<&mut [f64]>> = rows.into_iter().map(Mutex::new).collect();
+        let row = |node: usize| rows[node].lock().unwrap_or_else(PoisonError::into_inner);
+        let is_source = |&node: &usize| !standings[node].is_shared_out && self.own_law(node, 0.0).is_some();
+        step.map(&(0..rows.len()).filter(is_source).collect::<Vec<_>>(), |node| {
+            let law = self.message(node, standings[node].tilt).law(step.effort())?;
+            draw_row(&law, seed, [step.index, 2 * node], &mut row(node), step.workers)
+        })?;
+        for level in step.structure().levels().iter().rev() {
+            step.map(&self.sharers(level, &standings, |_| true), |node| {
+                let mut guards: Vec<MutexGuard<_>> =
+                    step.children(node).map(|(child, _)| row(child)).collect();
+                let mut children: Vec<&mut [f64]> = guards.iter_mut().map(|guard| &mut ***guard).collect();
+                let mut stream = stream(seed, [step.index, 2 * node + 1]);
+                Split::new(self, node, standings[node].tilt).draws(&row(node), &mut stream, &mut children)
+            })?;
+        }
+        // Adding up from the leaves makes every draw coherent by construction.
+        let mut supports: Vec<_> =
+            (0..rows.len()).map(|node| step.leaf(node).map_or(Interval::ALL, |l| l.support())).collect();
+        for level in step.structure().levels() {
+            let found = step.map(level, |node| {
+                let mut totals = row(node);
+                totals.fill(0.0);
+                for (child, weight) in step.children(node) {
+                    totals.iter_mut().zip(row(child).iter()).for_each(|(total, x)| *total += weight * x);
+                }
+                let support = step
+                    .children(node)
+                    .map(|(child, w)| supports[child].times(w))
+                    .sum::<Interval>()
+                    .snapped();
+                totals.iter_mut().for_each(|total| *total = support.nearest(*total));
+                Ok(support)
+            })?;
+            level.iter().zip(found).for_each(|(&node, support)| supports[node] = support);
+        }
+        Ok(())
+    }
+
+    /// Those of `aggregates` that share themselves out among children of whom some are `wanted`.
+    fn sharers(
+        &self,
+        aggregates: &[usize],
+        standings: &[Standing],
+        wanted: impl Fn(usize) -> bool,
+    ) -> Vec<usize> {
+        let is_needed = |&node: &usize| {
+            self.shares_out(node, standings) && self.step.children(node).any(|(c, _)| wanted(c))
+        };
+        aggregates.iter().copied().filter(is_needed).collect()
+    }
+
+    fn with_children(&self, parents: &[usize], shares: Vec<Vec<Law>>) -> impl Iterator<Item = (usize, Law)> {
+        let children = parents.iter().flat_map(|&parent| self.step.children(parent).map(|(child, _)| child));
+        children.zip(shares.into_iter().flatten())
+    }
+}
+
+fn unfinished() -> Error {
+    Error::invalid("a marginal was needed before it was found; please report this input")
+}

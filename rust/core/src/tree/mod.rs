@@ -1,0 +1,95 @@
+//! Reconciling a hierarchy: a rule at each aggregate on the way up, exact shares on the way down.
+//!
+//! The three entry points keep nothing between calls. Each repeats the upward pass, which is cheap, so that
+//! leaves and draws cost nothing until they are asked for.
+
+mod ascent;
+mod descent;
+mod problem;
+mod rules;
+mod split;
+mod structure;
+
+pub use ascent::Status;
+pub use problem::{Method, Problem};
+pub use structure::Structure;
+
+use crate::error::{Error, Result};
+use crate::law::Law;
+use crate::parallel::Workers;
+use ascent::Ascent;
+use problem::Step;
+
+/// The reconciled aggregates. Every table has one row an aggregate and one column a step.
+#[derive(Default)]
+pub struct Solution {
+    /// The marginal distributions.
+    pub marginals: Vec<Law>,
+    /// The tilts.
+    pub gammas: Vec<f64>,
+    /// What became of the base forecasts.
+    pub statuses: Vec<Status>,
+}
+
+/// Reconciles every step, as far as the aggregates.
+pub fn reconcile(problem: &Problem, workers: &Workers) -> Result<Solution> {
+    let steps = each_step(problem, vec![(); problem.steps], workers, |ascent, ()| {
+        let marginals = ascent.aggregate_marginals()?.into_iter();
+        Ok(marginals
+            .zip(&ascent.verdicts)
+            .map(|(law, verdict)| (law, verdict.gamma, verdict.status))
+            .collect())
+    })?;
+    let (marginals, gammas, statuses) = by_node(steps, problem.structure.aggregates()).collect();
+    Ok(Solution { marginals, gammas, statuses })
+}
+
+/// The leaves' marginals, given the aggregates' that [`reconcile`] found.
+pub fn leaves(problem: &Problem, marginals: &[Law], workers: &Workers) -> Result<Vec<Law>> {
+    if marginals.len() != problem.means.len() {
+        return Err(Error::invalid("the marginals do not fit the hierarchy"));
+    }
+    let steps = each_step(problem, (0..problem.steps).collect(), workers, |ascent, step| {
+        ascent.leaf_marginals(|node| &marginals[node * problem.steps + step])
+    })?;
+    Ok(by_node(steps, problem.structure.leaves()).collect())
+}
+
+/// Fills `out`, shaped (nodes, steps, draws), with joint draws. The method must be coherent.
+pub fn sample(problem: &Problem, seed: u64, out: &mut [f64], workers: &Workers) -> Result<()> {
+    let cells = problem.structure.nodes() * problem.steps;
+    if out.is_empty() || !out.len().is_multiple_of(cells) {
+        return if out.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::invalid("the draws do not fit the hierarchy"))
+        };
+    }
+    let mut steps: Vec<Vec<&mut [f64]>> = (0..problem.steps).map(|_| Vec::new()).collect();
+    for (cell, row) in out.chunks_mut(out.len() / cells).enumerate() {
+        steps[cell % problem.steps].push(row);
+    }
+    each_step(problem, steps, workers, |ascent, rows| ascent.draws(seed, rows)).map(drop)
+}
+
+/// Runs the upward pass of each step, then `finish` with that step's item.
+fn each_step<I: Send, T: Send>(
+    problem: &Problem,
+    items: Vec<I>,
+    workers: &Workers,
+    finish: impl Fn(&Ascent, I) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    problem.check()?;
+    workers.map_owned(items, |index, item| {
+        let workers = workers.shared_by(problem.steps);
+        let step = Step::new(problem, index, &workers);
+        rules::ascend(&step).and_then(|ascent| finish(&ascent, item)).map_err(|error| error.in_step(index))
+    })
+}
+
+/// Turns one list a step into one list, node by node.
+fn by_node<T>(steps: Vec<Vec<T>>, nodes: usize) -> impl Iterator<Item = T> {
+    let mut steps: Vec<_> = steps.into_iter().map(Vec::into_iter).collect();
+    let count = steps.len();
+    (0..nodes * count).map(move |cell| steps[cell % count].next().expect("every step has every node"))
+}

@@ -1,0 +1,124 @@
+//! Drawing the children, given draws of their parent.
+
+use super::pair::divide;
+use super::{Band, Split, Totals};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::lattice::{Lattice, cumulative};
+use crate::law::Piecewise;
+use crate::random::{Stream, uniform};
+
+impl Split<'_> {
+    /// Fills a row for each child, so that each column adds up to the draw in `totals`.
+    pub fn draws(mut self, totals: &[f64], stream: &mut Stream, rows: &mut [&mut [f64]]) -> Result<()> {
+        if let [(_, 1.0)] = self.children.as_slice() {
+            rows[0].copy_from_slice(totals);
+            return Ok(());
+        }
+        let support = self.total.support();
+        let mut inside = Vec::with_capacity(totals.len());
+        for (column, &total) in totals.iter().enumerate() {
+            match Self::end_of(support, total).filter(|_| !self.total.is_whole() || support.width() == 0.0) {
+                Some(side) => rows.iter_mut().zip(self.at_end(side)).for_each(|(row, x)| row[column] = x),
+                None => inside.push(column),
+            }
+        }
+        let Some(first) = inside.first().map(|&column| totals[column]) else { return Ok(()) };
+        let (values, count) = (inside.iter().map(|&column| totals[column]), inside.len() as f64);
+        let range =
+            values.clone().fold(Interval::point(first), |all, x| Interval::new(all.lo.min(x), all.hi.max(x)));
+        self.prepare(&Totals { range, mean: values.clone().sum::<f64>() / count, detail: f64::INFINITY })?;
+
+        let mut position = |x: f64| if self.is_unit() { x } else { (self.ruler.position(x) + uniform(stream)).floor() } as i64;
+        let positions: Vec<i64> = values.map(&mut position).collect();
+        let [lo, hi] = [range.lo, range.hi].map(|x| self.ruler.position(x).floor() as i64);
+        let mut demand = Lattice::zeros(lo..hi + 2);
+        positions.iter().for_each(|&position| *demand.at_mut(position) += 1.0 / count);
+        let mut served_at = vec![None; demand.mass.len()];
+        self.cover(demand, false, |band, claims| {
+            claims.iter().for_each(|claim| served_at[(claim.from - lo) as usize] = Some(claim.to));
+            let served =
+                |(&column, &position): (&usize, &i64)| Some((column, served_at[(position - lo) as usize]?));
+            let (columns, positions): (Vec<usize>, Vec<i64>) =
+                inside.iter().zip(&positions).filter_map(served).unzip();
+            claims.iter().for_each(|claim| served_at[(claim.from - lo) as usize] = None);
+            self.draw_band(band, &columns, positions, stream, rows)
+        })?;
+        if !self.is_unit() {
+            self.settle(totals, &inside, rows);
+        }
+        Ok(())
+    }
+
+    fn draw_band(
+        &self,
+        band: &Band,
+        columns: &[usize],
+        positions: Vec<i64>,
+        stream: &mut Stream,
+        rows: &mut [&mut [f64]],
+    ) -> Result<()> {
+        let stream = std::cell::RefCell::new(stream);
+        let halves = |positions: Vec<i64>, sum: &Lattice, halves: [&Lattice; 2]| {
+            self.effort.workers.check()?;
+            Ok(divide(positions, sum, halves, &mut stream.borrow_mut()))
+        };
+        band.merges.descend(positions, halves, |child, positions| {
+            let (row, weight) = (&mut *rows[child], self.children[child].1);
+            if self.is_unit() {
+                let scale = |position: i64| if weight == 1.0 { position } else { position / weight as i64 };
+                columns
+                    .iter()
+                    .zip(positions)
+                    .for_each(|(&column, position)| row[column] = scale(position) as f64);
+                return Ok(());
+            }
+            // A position's rank on the grid becomes a level of the child's own law, which keeps its
+            // support and its atoms exactly.
+            let (lattice, piece) = (band.merges.part(child), &band.pieces[child].0);
+            let sums = cumulative(lattice.mass.iter().copied());
+            let level = |position: i64| {
+                let place = (position - lattice.start) as usize;
+                (sums[place] - uniform(&mut stream.borrow_mut()) * lattice.mass[place]) / sums[sums.len() - 1]
+            };
+            let mut values: Vec<f64> = positions.into_iter().map(level).collect();
+            Piecewise::law(piece.segments().to_vec(), false)?.quantiles(&mut values);
+            let (own, support) = (&self.children[child].0, self.children[child].0.support());
+            for (&column, value) in columns.iter().zip(values) {
+                let value = support.nearest(value / weight);
+                row[column] = if own.is_whole() { value.round() } else { value };
+            }
+            Ok(())
+        })
+    }
+
+    /// Moves the grid's small error in each total on to the children that have only a density.
+    fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
+        let slack = |(child, weight): &(crate::sum::Sum, f64)| match child.as_single() {
+            Some((law, _)) if !law.is_whole() && law.shape().atoms.is_empty() => {
+                child.moments(weight * self.centre).var
+            }
+            _ => 0.0,
+        };
+        let slacks: Vec<f64> = self.children.iter().map(slack).collect();
+        let all: f64 =
+            slacks.iter().zip(&self.children).map(|(var, (_, weight))| var * weight * weight).sum();
+        // Children much narrower than the grid cannot take up its error.
+        if all < (8.0 * self.ruler.spacing).powi(2) * self.children.len() as f64 {
+            return;
+        }
+        let mut errors = totals.to_vec();
+        for (row, (_, weight)) in rows.iter().zip(&self.children) {
+            errors.iter_mut().zip(row.iter()).for_each(|(error, x)| *error -= weight * x);
+        }
+        for ((row, (child, weight)), var) in rows.iter_mut().zip(&self.children).zip(slacks) {
+            let support = child.support();
+            for &column in columns {
+                let moved = row[column] + errors[column] * weight * var / all;
+                if support.lo < moved && moved < support.hi {
+                    row[column] = moved;
+                }
+            }
+        }
+    }
+}

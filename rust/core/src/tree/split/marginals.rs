@@ -1,0 +1,157 @@
+//! The children's exact marginals, from their parent's: the sum-product algorithm.
+
+use super::{Band, Claim, Split, Totals};
+use crate::cumulants::Moments;
+use crate::error::Result;
+use crate::grid::Ruler;
+use crate::interval::Interval;
+use crate::lattice::{Depth, Lattice, WIDEST};
+use crate::law::{Law, Piecewise, Point, Table};
+use crate::segment::{self, Segment};
+use crate::sum::{Piece, compact};
+use crate::tabulate::{Fineness, Reweight, reweighted, tabulate};
+
+impl Split<'_> {
+    /// Each child's marginal, when the aggregate's is `parent`.
+    pub fn marginals(mut self, parent: &Law) -> Result<Vec<Law>> {
+        let (support, moments) = (self.total.support(), parent.moments(0.0));
+        if let [(_, 1.0)] = self.children.as_slice() {
+            return Ok(vec![parent.clone()]);
+        }
+        if let Some(side) =
+            Self::end_of(support, moments.mean).filter(|_| moments.var == 0.0 || support.width() == 0.0)
+        {
+            let points =
+                self.at_end(side).zip(&self.children).map(|(x, (child, _))| Point::law(x, child.is_whole()));
+            return Ok(points.collect());
+        }
+        let is_listed = self.total.is_whole() && parent.width(0.0) <= WIDEST;
+        if let Some(demand) =
+            is_listed.then(|| parent.lattice(0.0, Depth { cut: 1e-15, ..Depth::USUAL })).flatten()
+        {
+            let range = Interval::new(demand.start as f64, (demand.end() - 1) as f64);
+            self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() })?;
+            if self.is_unit() {
+                return self.counts(demand);
+            }
+        }
+        let segments = tabulate(parent, 0.0, Fineness::relative(self.effort.tolerance, 1e-13));
+        if self.is_unit() {
+            let range = Interval::new(segments[0].lo, segments[segments.len() - 1].hi);
+            let range = if self.total.is_whole() { range + Interval::new(-WIDEST, 0.0) } else { range };
+            self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() })?;
+        }
+        self.continuous(segments, moments.mean)
+    }
+
+    fn counts(&self, demand: Lattice) -> Result<Vec<Law>> {
+        let mut shares = vec![Lattice::default(); self.children.len()];
+        self.cover(demand, false, |band, claims| {
+            self.pass_down(band, claims, |child, weights| {
+                shares[child].add(band.merges.part(child).product(&weights))
+            })
+        })?;
+        let law = |(share, (_, weight)): (Lattice, &(_, f64))| {
+            Table::law(&share.trimmed(1e-20).over(*weight as i64))
+        };
+        shares.into_iter().zip(&self.children).map(law).collect()
+    }
+
+    fn continuous(&self, parent: Vec<Segment>, mean: f64) -> Result<Vec<Law>> {
+        let (support, count) = (self.total.support(), self.children.len());
+        let (mut on_grid, mut shares) = (vec![Lattice::default(); count], vec![Vec::new(); count]);
+        let mut inside = Vec::new();
+        for segment in parent {
+            match Self::end_of(support, segment.lo).filter(|_| segment.is_atom()) {
+                // A total on an end of the support puts every child on an end of its own.
+                Some(side) => shares.iter_mut().zip(self.at_end(side)).for_each(|(share, x)| {
+                    *share = segment::added(std::mem::take(share), vec![Segment::atom(x, segment.mass)]);
+                }),
+                None => inside.push(segment),
+            }
+        }
+        self.cover(self.ruler.lay(&inside), true, |band, claims| {
+            self.pass_down(band, claims, |child, weights| {
+                let ((piece, is_resolved), share) =
+                    (&band.pieces[child], band.merges.part(child).product(&weights));
+                if *is_resolved {
+                    on_grid[child].add(share);
+                } else {
+                    let part = self.weighed(piece, self.rulers[child], &weights, share);
+                    shares[child] = segment::added(std::mem::take(&mut shares[child]), part);
+                }
+            })
+        })?;
+        for (child, lattice) in on_grid.into_iter().enumerate() {
+            let (own, weight) = &self.children[child];
+            let ruler = Ruler {
+                origin: self.rulers[child].origin / weight,
+                spacing: self.ruler.spacing / weight.abs(),
+            };
+            let cells = ruler.cells(&lattice.trimmed(1e-16).times(weight.signum() as i64), own.support());
+            shares[child] = compact(segment::added(std::mem::take(&mut shares[child]), cells), self.effort);
+        }
+        // The grid leaves the means adding up only to its tolerance; share out the difference by variance.
+        let moments: Vec<Moments> = shares.iter().map(|share| segment::summary(share).1).collect();
+        let sum: Moments =
+            moments.iter().zip(&self.children).map(|(own, (_, weight))| own.times(*weight)).sum();
+        let law =
+            |((mut share, own), (child, weight)): ((Vec<Segment>, Moments), &(crate::sum::Sum, f64))| {
+                segment::recentre(&mut share, own.mean + weight * own.var * (mean - sum.mean) / sum.var);
+                Piecewise::law(share, child.is_whole())
+            };
+        shares.into_iter().zip(moments).zip(&self.children).map(law).collect()
+    }
+
+    /// Gives each child the weights that turn its masses in this band into its share of the claims.
+    fn pass_down(&self, band: &Band, claims: &[Claim], mut arrive: impl FnMut(usize, Lattice)) -> Result<()> {
+        let total = band.merges.total();
+        let mut ratios = Lattice::zeros(total.window());
+        claims.iter().for_each(|claim| *ratios.at_mut(claim.to) += claim.mass / total.at(claim.to));
+        let divide = |weights: Lattice, _: &Lattice, [a, b]: [&Lattice; 2]| {
+            if weights.mass.len() > 2048 {
+                self.effort.workers.check()?;
+            }
+            let half = |(own, other): (&Lattice, &Lattice)| {
+                weights.convolve(&other.clone().times(-1), own.window(), band.is_relative)
+            };
+            Ok([(a, b), (b, a)].map(half))
+        };
+        band.merges.descend(ratios.trimmed(0.0), divide, |child, weights| {
+            arrive(child, weights);
+            Ok(())
+        })
+    }
+
+    /// A child's share where the grid is too coarse for its shape: its own law times interpolated weights.
+    fn weighed(&self, piece: &Piece, ruler: Ruler, weights: &Lattice, share: Lattice) -> Vec<Segment> {
+        let (mass, share) = (share.total(), share.trimmed(1e-15));
+        if share.mass.is_empty() {
+            return Vec::new();
+        }
+        let window = Interval::new(ruler.value((share.start - 1) as f64), ruler.value(share.end() as f64));
+        let ln_weight = |values: &mut [f64]| {
+            values.iter_mut().for_each(|x| *x = interpolate(weights, ruler.position(piece.weight * *x)).ln());
+        };
+        let window = window.times(1.0 / piece.weight);
+        // The weights may be 0 on most of the window, where a quadrature alone would not find the rest.
+        let cuts: Vec<f64> = (1..32).map(|k| window.lo + window.width() * f64::from(k) / 32.0).collect();
+        let reweight = Reweight { within: &[window], cuts: &cuts, density: &ln_weight, atoms: &ln_weight };
+        let (tolerance, floor) = ((self.effort.tolerance / mass.sqrt()).min(1e-2), 1e-14 / mass);
+        let fineness = Fineness { floor: floor.min(1e-3), ..Fineness::plain(0.5 * tolerance) };
+        segment::with_total(reweighted(&piece.law, piece.theta, fineness, reweight), mass)
+    }
+}
+
+/// The weight between positions: cubic where there are four to go by, else linear, and level past the ends.
+fn interpolate(weights: &Lattice, position: f64) -> f64 {
+    let position = position.min((weights.end() - 1) as f64).max(weights.start as f64);
+    let (j, s) = (position.floor() as i64, position - position.floor());
+    let [before, left, right, after] = [-1, 0, 1, 2].map(|offset| weights.at(j + offset));
+    let linear = left + s * (right - left);
+    if before == 0.0 || after == 0.0 {
+        return linear;
+    }
+    let curve = (2.0 - s) * (before - 2.0 * left + right) + (1.0 + s) * (left - 2.0 * right + after);
+    (linear - s * (1.0 - s) * curve / 6.0).clamp(0.5 * linear, 1.5 * linear)
+}
