@@ -1,16 +1,47 @@
 """Exact reconciliation of count and proportion forecasts."""
 
 from tiltcast import models, scores, simulate
+from tiltcast._convolve import convolve
+from tiltcast._distributions import (
+    Beta,
+    Binomial,
+    Distribution,
+    Gamma,
+    Inflated,
+    NegativeBinomial,
+    Normal,
+    Pmf,
+    Poisson,
+    concat,
+)
 from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
+from tiltcast._forecast import Diagnostics, Forecast
 from tiltcast._hierarchy import Hierarchy
+from tiltcast._reconcile import reconcile
+from tiltcast._tilt import tilt
 
 __all__ = [
+    "Beta",
+    "Binomial",
+    "Diagnostics",
+    "Distribution",
+    "Forecast",
+    "Gamma",
     "Hierarchy",
+    "Inflated",
     "InputError",
     "LimitError",
+    "NegativeBinomial",
+    "Normal",
+    "Pmf",
+    "Poisson",
     "UnreachableError",
     "UnreachableWarning",
+    "concat",
+    "convolve",
     "models",
+    "reconcile",
     "scores",
     "simulate",
+    "tilt",
 ]

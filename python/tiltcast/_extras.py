@@ -10,4 +10,6 @@ def require(module: str, extra: str) -> Any:
         return import_module(module)
     except ModuleNotFoundError as error:
         package = module.partition(".")[0]
-        raise ImportError(f"This needs {package}. Install it with: pip install 'tiltcast[{extra}]'") from error
+        raise ImportError(
+            f"This needs {package}. Install it with: pip install 'tiltcast[{extra}]'"
+        ) from error

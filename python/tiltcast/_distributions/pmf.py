@@ -1,0 +1,56 @@
+"""Counts given by their probabilities."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tiltcast import _core
+from tiltcast._distributions.base import Distribution
+from tiltcast._errors import InputError
+from tiltcast._options import Floats, numbers
+from tiltcast._threads import thread_count
+
+
+class Pmf(Distribution):
+    """Counts with given probabilities of 0, 1, 2 and so on, along the last axis.
+
+    The rows may differ in length if they come as a list, or a list of lists. Each must add up to within
+    0.001 of 1, and is rescaled to add up exactly.
+
+    >>> Pmf([[0.5, 0.5], [0.25, 0.5, 0.25]]).mean()
+    array([0.5, 1. ])
+    """
+
+    def __init__(self, probabilities: Any, *, names: Iterable[Any] | None = None) -> None:
+        flat, lengths = _end_to_end(probabilities)
+        self._build(lambda: _core.tables(flat, lengths.ravel(), thread_count()), lengths.shape, names)
+
+
+def _end_to_end(rows: Any) -> tuple[Floats, NDArray[np.int64]]:
+    """All the probabilities in one array, and each distribution's count of them."""
+    if getattr(rows, "dtype", None) == np.dtype(object):
+        rows = list(rows)
+    if (
+        not isinstance(rows, list | tuple)
+        or not rows
+        or not hasattr(rows[0], "__len__")
+        or np.isscalar(rows[0])
+    ):
+        array = numbers(rows, "probabilities")
+        if not array.ndim:
+            raise InputError("probabilities must have a last axis that counts from 0, but is one number")
+        return array.ravel(), np.full(array.shape[:-1], array.shape[-1], dtype=np.int64)
+    with suppress(TypeError, ValueError):
+        flat = np.concatenate(rows, dtype=np.float64)
+        if flat.ndim == 1:
+            return flat, np.fromiter(map(len, rows), np.int64, len(rows))
+    flats, lengths = zip(*map(_end_to_end, rows), strict=True)
+    for row, length in enumerate(lengths):
+        if length.shape != lengths[0].shape:
+            raise InputError(
+                f"Pmf, row {row}: its steps have shape {length.shape}, but row 0 has {lengths[0].shape}"
+            )
+    return np.concatenate(flats), np.array(lengths)

@@ -1,0 +1,43 @@
+"""Exponential tilting on its own."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiltcast import _core
+from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
+from tiltcast._limits import DEFAULT_TOLERANCE, checked_tolerance
+from tiltcast._options import numbers, refuse
+from tiltcast._places import OnUnreachable, check_policy, explained, report_unreachable
+from tiltcast._threads import thread_count
+
+
+def tilt(
+    distribution: Distribution,
+    mean: ArrayLike,
+    *,
+    on_unreachable: OnUnreachable = "warn",
+    tolerance: float = DEFAULT_TOLERANCE,
+    threads: int | None = None,
+) -> Distribution:
+    """The distribution proportional to `exp(γx) f(x)` that has this mean.
+
+    Of all with that mean, it is the nearest to `f` in Kullback–Leibler divergence. A mean on an end of the
+    support gives a point mass there. One beyond it leaves the distribution as it is: see `on_unreachable`
+    in `reconcile`.
+
+    >>> import tiltcast as tc
+    >>> float(tc.tilt(tc.Binomial(10, 0.5), mean=2).var().round(9))
+    1.6
+    """
+    check_policy(on_unreachable)
+    given, means = require_distribution(distribution, "distribution"), numbers(mean, "mean")
+    refuse(~np.isfinite(means), means, "mean", "a target must be a finite number")
+    shape = broadcast_shape(distribution=given.shape, mean=means.shape)
+    names, batch = given.names if shape == given.shape else None, given._broadcast_batch(shape)
+    means = np.broadcast_to(means, shape)
+    try:
+        tilted, missed = batch.tilt(means.ravel(), checked_tolerance(tolerance), thread_count(threads))
+    except _core.Failure as failure:
+        raise explained(failure, shape, names) from None
+    report_unreachable(missed.reshape(shape), means, names, on_unreachable)
+    return Distribution._of(tilted, shape, names, threads)
