@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-
 import tiltcast as tc
 
 Family = Callable[..., tc.Distribution]
@@ -113,9 +112,7 @@ def m5() -> Dataset:
     """One day of one M5 store: 3,049 item pmfs under 11 normal aggregates. It has no step axis."""
     items = pd.read_csv(data_file("m5_items.csv"))
     chain = ["store", "category", "department", "item"]
-    children = {
-        k: v for pair in pairwise(chain) for k, v in _members(items, *pair).items()
-    }
+    children = {k: v for pair in pairwise(chain) for k, v in _members(items, *pair).items()}
     hierarchy = tc.Hierarchy.from_children(children)
     upper = pd.read_csv(data_file("m5_upper.csv"), index_col="node").loc[list(hierarchy.upper)]
     pmfs = dict(list(pd.read_csv(data_file("m5_item_pmfs.csv")).groupby("item").probability))

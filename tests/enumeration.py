@@ -1,13 +1,12 @@
-"""The methods' joint distributions on small count trees, by brute force. """
+"""The methods' joint distributions on small count trees, by brute force."""
 
 from itertools import product
 
 import numpy as np
+import tiltcast as tc
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.special import softmax
-
-import tiltcast as tc
 
 SPAN = np.arange(-60, 121)
 

@@ -2,9 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.optimize import minimize
-
 import tiltcast as tc
+from scipy.optimize import minimize
 from tiltcast.models import CountAutoregression
 
 

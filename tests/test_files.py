@@ -6,7 +6,6 @@ from datetime import date, datetime, timezone
 import openpyxl
 import polars as pl
 import pytest
-
 from tiltcast import InputError, LimitError
 from tiltcast._atomic import atomic_write
 from tiltcast._files import cells
@@ -136,8 +135,7 @@ def test_what_is_no_number_is_named(column, text):
 
 @pytest.mark.parametrize(
     "text",
-    "2024/01/31|31/01/2024|1/31/2024|31.01.24|31 Jan 2024|31-Jan-24|January 31st, 2024|Wed, 31 Jan 2024|"
-    "20240131|2024-01-31 00:00:00|1/31/2024 12:00 AM|2024-01-31T00:00:00+01:00|2024年1月31日".split("|"),
+    ["2024/01/31", "31/01/2024", "1/31/2024", "31.01.24", "31 Jan 2024", "31-Jan-24", "January 31st, 2024", "Wed, 31 Jan 2024", "20240131", "2024-01-31 00:00:00", "1/31/2024 12:00 AM", "2024-01-31T00:00:00+01:00", "2024年1月31日"],
 )
 def test_date_spellings(column, text):
     assert column([text]).times("x").to_list() == [date(2024, 1, 31)]

@@ -3,10 +3,9 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import tiltcast as tc
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-
-import tiltcast as tc
 from tiltcast import Hierarchy
 
 RAGGED = {"West": ["CA", "OR"], "US": ["West", "East", "HI"], "East": ["NY"]}

@@ -6,7 +6,6 @@ import datasets
 import numpy as np
 import pandas as pd
 import pytest
-
 import tiltcast as tc
 
 LOADERS = {

@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-
 import tiltcast as tc
 
 H = tc.Hierarchy.from_children({"US": ["West", "East"], "West": ["CA", "OR"], "East": ["NY", "NJ"]})

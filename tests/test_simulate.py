@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy.special import logit
-
 import tiltcast as tc
+from scipy.special import logit
 
 
 @pytest.mark.parametrize("simulator", [tc.simulate.counts, tc.simulate.proportions])
