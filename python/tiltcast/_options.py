@@ -28,13 +28,14 @@ def share(value: Any, name: str) -> float:
 
 
 def numbers(values: ArrayLike, name: str) -> Floats:
-    """`values` as a C-ordered float array. Masked entries and None become NaN."""
+    """`values` as an aligned, C-ordered float array. Masked entries and None become NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
-        return np.asarray(values, dtype=np.float64, order="C")
+        array = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers ({error})") from error
+    return array if array.flags.aligned else array.copy()
 
 
 def refuse(bad: NDArray[np.bool_], values: Floats, name: str, rule: str) -> None:

@@ -239,6 +239,11 @@ class Hierarchy:
             if not isinstance(getattr(type(self), k, None), cached_property)
         }
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays that travelled out of band, as Dask's do, may be misaligned, and the core refuses those.
+        for name, value in state.items():
+            setattr(self, name, Edges._make(map(np.array, value)) if isinstance(value, Edges) else value)
+
     def __repr__(self) -> str:
         weights = self._given.weights
         facts = [
