@@ -1,6 +1,7 @@
 """Exact reconciliation of count and proportion forecasts."""
 
-from tiltcast import models, scores, simulate
+from tiltcast import baselines, models, scores, simulate
+from tiltcast._backtest import Backtest, backtest
 from tiltcast._convolve import convolve
 from tiltcast._distributions import (
     Beta,
@@ -21,6 +22,7 @@ from tiltcast._reconcile import reconcile
 from tiltcast._tilt import tilt
 
 __all__ = [
+    "Backtest",
     "Beta",
     "Binomial",
     "Diagnostics",
@@ -37,6 +39,8 @@ __all__ = [
     "Poisson",
     "UnreachableError",
     "UnreachableWarning",
+    "backtest",
+    "baselines",
     "concat",
     "convolve",
     "models",

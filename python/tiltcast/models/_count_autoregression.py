@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._distributions import NegativeBinomial
 from tiltcast._errors import InputError, LimitError
 from tiltcast._options import Floats, numbers, refuse, seed_number, whole_number
 from tiltcast._threads import thread_count
 from tiltcast.models._history import read_history, read_horizon
 from tiltcast.models._regressors import join_columns, read_regressors, seasonal_waves
-
-if TYPE_CHECKING:
-    from tiltcast._distributions import NegativeBinomial
 
 _LONGEST_LAG = 10_000
 _MOST_TERMS = 500
@@ -142,8 +140,6 @@ class FittedCountAutoregression:
         variance found on `paths` simulated futures. No mean exceeds 5 × (1 + the series' largest count).
         `regressors` holds their values over the horizon, shaped as in `fit`.
         """
-        from tiltcast._distributions import NegativeBinomial
-
         series = len(self._counts)
         horizon = read_horizon(horizon, series)
         longest = max((1, *self._lags[0], *self._lags[1]))
@@ -154,11 +150,12 @@ class FittedCountAutoregression:
                 f"The model was fitted with {self._regressors.shape[1]} regressors, "
                 f"but the forecast was given {future.shape[1]}"
             )
+        # Unpickled arrays may be misaligned, which `numbers` mends.
         mean, size = _core.forecast_autoregression(
-            (self._counts, join_columns(self._waves, self._regressors, future)),
+            (numbers(self._counts, "y"), join_columns(self._waves, self._regressors, future)),
             self._lags,
-            self.coefficients.reshape(series, -1),
-            self.size.reshape(series),
+            numbers(self.coefficients, "coefficients").reshape(series, -1),
+            numbers(self.size, "size").reshape(series),
             (horizon, paths, seed_number(seed)),
             thread_count(self._threads),
         )

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import warnings
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiltcast._distributions import Beta
 from tiltcast._errors import InputError
 from tiltcast._extras import require
 from tiltcast._options import Floats, refuse, whole_number
 from tiltcast.models._history import read_history, read_horizon
-
-if TYPE_CHECKING:
-    from tiltcast._distributions import Beta
 
 # How far from the edge a series is put when it never leaves the edge.
 _DEFAULT_MARGIN = 1e-6
@@ -97,8 +95,6 @@ class FittedLogitARIMA:
 
     def forecast(self, horizon: int = 1) -> Beta:
         """The next `horizon` steps, shaped (series, horizon)."""
-        from tiltcast._distributions import Beta
-
         horizon = read_horizon(horizon, len(self._arimas))
         centre, spread = np.empty((2, len(self._arimas), horizon))
         for index, (arima, unseen) in enumerate(zip(self._arimas, self._unseen, strict=True)):

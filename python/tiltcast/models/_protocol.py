@@ -1,13 +1,9 @@
 """What a base model must offer."""
 
-from __future__ import annotations
+from typing import Protocol, runtime_checkable
 
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
-
+from tiltcast._distributions import Distribution
 from tiltcast._options import Floats
-
-if TYPE_CHECKING:
-    from tiltcast._distributions import Distribution
 
 
 @runtime_checkable

@@ -3,8 +3,8 @@
 mod autoregression;
 mod batch;
 mod call;
-mod ensemble_scores;
 mod families;
+mod scores;
 mod tree;
 
 use pyo3::prelude::*;
@@ -14,7 +14,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     autoregression::register(module)?;
     batch::register(module)?;
     call::register(module)?;
-    ensemble_scores::register(module)?;
+    scores::register(module)?;
     families::register(module)?;
     tree::register(module)?;
     Ok(())

@@ -1,8 +1,10 @@
-//! Scores of joint draws.
+//! The scores that need more than a distribution's own verbs.
 
+mod brier;
 mod energy;
 mod variogram;
 
+pub use brier::squared_masses;
 pub use energy::energy;
 pub use variogram::variogram;
 

@@ -1,4 +1,4 @@
-//! Scores of joint draws: `actual` is (variables, steps) and `draws` is (variables, steps, members).
+//! Scores. For joint draws, `actual` is (variables, steps) and `draws` is (variables, steps, members).
 
 use numpy::{PyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -6,11 +6,25 @@ use tiltcast_core::error::Result;
 use tiltcast_core::parallel::Workers;
 use tiltcast_core::scores::{self, Ensemble};
 
+use crate::batch::Batch;
 use crate::call::call;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(squared_masses, module)?)?;
     module.add_function(wrap_pyfunction!(energy_score, module)?)?;
     module.add_function(wrap_pyfunction!(variogram_score, module)?)
+}
+
+#[pyfunction]
+fn squared_masses<'py>(
+    py: Python<'py>,
+    batch: &Batch,
+    threads: usize,
+) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    let sums = call(py, threads, batch.cost(), |workers| {
+        workers.map(batch.0.len(), |i| scores::squared_masses(&batch.0[i]).map_err(|error| error.at(i)))
+    })?;
+    Ok(PyArray1::from_vec(py, sums))
 }
 
 #[pyfunction]

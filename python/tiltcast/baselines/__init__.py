@@ -1,0 +1,7 @@
+"""The sampling methods that tiltcast's are measured against."""
+
+from tiltcast.baselines._buis import buis
+from tiltcast.baselines._ensemble import Ensemble
+from tiltcast.baselines._logit_mint import logit_mint
+
+__all__ = ["Ensemble", "buis", "logit_mint"]

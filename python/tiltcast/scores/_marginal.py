@@ -1,0 +1,98 @@
+"""Scores and calibration of each distribution on its own. All are exact; none uses draws."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tiltcast import _core
+from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
+from tiltcast._options import Floats, numbers, refuse, seed_number, share
+from tiltcast._places import explained
+from tiltcast._threads import thread_count
+
+
+def brier(actual: ArrayLike, forecast: Distribution) -> Floats:
+    """The Brier score of a count, ``Σ_z (p(z) − 1{actual = z})²``, from 0 to 2.
+
+    >>> import tiltcast as tc
+    >>> float(brier(0, tc.Pmf([0.5, 0.5])))
+    0.5
+    """
+    outcomes = _read(actual, forecast)
+    try:
+        squares = _core.squared_masses(forecast._batch, thread_count(forecast._threads))
+    except _core.Failure as failure:
+        raise explained(failure, forecast.shape, forecast.names) from None
+    return np.maximum(squares.reshape(forecast.shape) - 2 * forecast.pmf(outcomes) + 1, 0)
+
+
+def log_score(actual: ArrayLike, forecast: Distribution) -> Floats:
+    """``−log p(actual)``: of the mass for a count or at an atom, and of the density elsewhere.
+
+    It is infinite where the forecast holds no mass, which for a reconciled node includes all beyond its grid.
+
+    >>> import tiltcast as tc
+    >>> float(log_score(0, tc.Poisson(2.0)))
+    2.0
+    """
+    return 0.0 - require_distribution(forecast, "forecast")._evaluate("ln_likelihood", actual, "actual")
+
+
+def pinball(actual: ArrayLike, forecast: Distribution, q: ArrayLike) -> Floats:
+    """The quantile score, ``(1{actual < x} − q)(x − actual)`` with `x` the forecast's quantile at `q`.
+
+    The axes of `q` come last, as in `quantile`.
+
+    >>> import tiltcast as tc
+    >>> pinball(4, tc.Pmf([0.5, 0.5]), [0.25, 0.75])
+    array([1.  , 2.25])
+    """
+    outcomes, levels = _read(actual, forecast), numbers(q, "q")
+    refuse(~((levels > 0) & (levels < 1)), levels, "q", "a level must lie strictly between 0 and 1")
+    excess = forecast.quantile(levels) - outcomes.reshape(outcomes.shape + (1,) * levels.ndim)
+    return np.asarray(((excess > 0) - levels) * excess)[()]
+
+
+def interval(actual: ArrayLike, forecast: Distribution, level: float = 0.9) -> Floats:
+    """The interval score (Gneiting and Raftery 2007) of the central interval of probability `level`.
+
+    It is the interval's width, plus ``2 / (1 − level)`` times the distance by which it misses the outcome.
+
+    >>> import tiltcast as tc
+    >>> float(interval(3, tc.Pmf([0.5, 0.5]), level=0.5))
+    9.0
+    """
+    width, miss = _central_interval(actual, forecast, level)
+    return width + 2 / (1 - level) * miss
+
+
+def coverage(actual: ArrayLike, forecast: Distribution, level: float = 0.9) -> Floats:
+    """1 where the central interval of probability `level` holds the outcome, ends included, and 0 elsewhere.
+
+    Its mean is the interval's coverage. For small counts, a calibrated forecast covers more than `level`.
+    """
+    return 1 - np.sign(_central_interval(actual, forecast, level)[1])
+
+
+def pit(actual: ArrayLike, forecast: Distribution, *, seed: int | None = None) -> Floats:
+    """The probability integral transform, which is uniform on [0, 1] for a calibrated forecast.
+
+    It is ``F(actual)``. Where the CDF jumps there, as it does for counts, it is a uniform draw within the
+    jump (Czado, Gneiting and Held 2009).
+    """
+    outcomes = _read(actual, forecast)
+    below = forecast.cdf(outcomes)
+    uniform = np.random.default_rng(seed_number(seed)).random(np.shape(below))
+    return np.maximum(below - uniform * forecast.pmf(outcomes), 0)
+
+
+def _read(actual: ArrayLike, forecast: Distribution) -> Floats:
+    outcomes = numbers(actual, "actual")
+    broadcast_shape(actual=outcomes.shape, forecast=require_distribution(forecast, "forecast").shape)
+    return outcomes
+
+
+def _central_interval(actual: ArrayLike, forecast: Distribution, level: float) -> tuple[Floats, Floats]:
+    """The interval's width, and the outcome's distance from it."""
+    outcomes, tail = _read(actual, forecast), (1 - share(level, "level")) / 2
+    lower, upper = np.moveaxis(forecast.quantile([tail, 1 - tail]), -1, 0)
+    return upper - lower, np.maximum(np.maximum(lower - outcomes, outcomes - upper), 0)
