@@ -13,7 +13,10 @@ from tiltcast._distributions import (
     Normal,
     Pmf,
     Poisson,
+    Quantiles,
+    Samples,
     concat,
+    from_scipy,
 )
 from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
 from tiltcast._forecast import Diagnostics, Forecast
@@ -37,12 +40,15 @@ __all__ = [
     "Normal",
     "Pmf",
     "Poisson",
+    "Quantiles",
+    "Samples",
     "UnreachableError",
     "UnreachableWarning",
     "backtest",
     "baselines",
     "concat",
     "convolve",
+    "from_scipy",
     "models",
     "reconcile",
     "scores",

@@ -33,6 +33,8 @@ class Problem(NamedTuple):
     """The aggregates' base distributions, and for each mean the place of its own, or -1."""
     method: str
     tolerance: float
+    leaf_tilts: Floats | None = None
+    """Each leaf's tilt at each step, once `projection` has found them."""
 
 
 def aligned_bottom(hierarchy: Hierarchy, given: Any) -> Distribution:

@@ -14,6 +14,7 @@ from tiltcast._hierarchy import Hierarchy
 from tiltcast._limits import DEFAULT_TOLERANCE, MOST_DISTRIBUTIONS, check_size, checked_tolerance
 from tiltcast._places import OnUnreachable, check_policy, explained, report_unreachable
 from tiltcast._problem import Problem, aligned_bottom, aligned_upper
+from tiltcast._projection import project
 from tiltcast._threads import thread_count
 
 Method = Literal[
@@ -38,6 +39,7 @@ def reconcile(
     *,
     method: Method | str | None = None,
     fixed: Iterable[str] = (),
+    covariance: ArrayLike | None = None,
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
@@ -53,7 +55,9 @@ def reconcile(
         method: `blend` (the default on a tree), `projection` (the default elsewhere), `conditioning`,
             `top_down`, `coherent_tilt` or `convolution`; or `independent` or `sequential`, whose
             marginals do not add up.
-        fixed: Nodes whose base means `projection` must keep.
+        fixed: Nodes whose base means `projection` must keep, aggregates or leaves.
+        covariance: For `projection`, the covariance of the aggregates' base errors, in place of their own
+            variances: shape (aggregates, aggregates), or with the steps as a third axis.
         on_unreachable: `warn`, `raise` or `ignore`, for a forecast that the node's children cannot meet.
             Unless it raises, that forecast is left out.
         tolerance: The error allowed in the CDF of a continuous node. Counts are exact regardless.
@@ -68,7 +72,10 @@ def reconcile(
         raise InputError(f"hierarchy must be a Hierarchy, not a {type(hierarchy).__name__}")
     method = _checked_method(method, hierarchy)
     check_policy(on_unreachable)
-    if method != "projection" and list(fixed):
+    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
+    if method != "projection" and covariance is not None:
+        raise InputError(f"Only method='projection' takes a covariance, and the method is {method!r}")
+    if method != "projection" and fixed:
         raise InputError(f"Only method='projection' can keep nodes fixed, and the method is {method!r}")
     leaves = aligned_bottom(hierarchy, bottom)
     step_shape, nodes = leaves.shape[1:], len(hierarchy.nodes)
@@ -79,7 +86,10 @@ def reconcile(
         hierarchy._edges, nodes, steps, leaves._batch, means, bases, method, checked_tolerance(tolerance)
     )
     try:
-        solution = _core.reconcile(problem, thread_count(threads))
+        if method == "projection":
+            problem, solution = project(hierarchy, problem, fixed, covariance, thread_count(threads))
+        else:
+            solution = _core.reconcile(problem, thread_count(threads))
     except _core.Failure as failure:
         raise explained(failure, (nodes, *step_shape), hierarchy.nodes) from None
     if _UNREACHABLE in solution[2]:

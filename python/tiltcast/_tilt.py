@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._conditions import Probabilities, tilt_to_conditions
 from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
+from tiltcast._errors import InputError
 from tiltcast._limits import DEFAULT_TOLERANCE, checked_tolerance
 from tiltcast._options import numbers, refuse
 from tiltcast._places import OnUnreachable, check_policy, explained, report_unreachable
@@ -13,8 +15,10 @@ from tiltcast._threads import thread_count
 
 def tilt(
     distribution: Distribution,
-    mean: ArrayLike,
+    mean: ArrayLike | None = None,
+    var: ArrayLike | None = None,
     *,
+    probabilities: Probabilities | None = None,
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
     threads: int | None = None,
@@ -25,12 +29,22 @@ def tilt(
     support gives a point mass there. One beyond it leaves the distribution as it is: see `on_unreachable`
     in `reconcile`.
 
+    `var` adds a term in `x²` to the exponent; without `mean`, the mean stays where it is. `probabilities`
+    maps closed intervals `(low, high)` to their probabilities, and adds an indicator for each. With either,
+    conditions that cannot be met, or only by piling mass far out in a tail, raise `UnreachableError`.
+
     >>> import tiltcast as tc
     >>> float(tc.tilt(tc.Binomial(10, 0.5), mean=2).var().round(9))
     1.6
     """
     check_policy(on_unreachable)
-    given, means = require_distribution(distribution, "distribution"), numbers(mean, "mean")
+    given = require_distribution(distribution, "distribution")
+    if var is not None or probabilities:
+        moments = {"mean": mean, "var": var}
+        return tilt_to_conditions(given, moments, probabilities or {}, checked_tolerance(tolerance), threads)
+    if mean is None:
+        raise InputError("tilt needs a condition: mean, var or probabilities")
+    means = numbers(mean, "mean")
     refuse(~np.isfinite(means), means, "mean", "a target must be a finite number")
     shape = broadcast_shape(distribution=given.shape, mean=means.shape)
     names, batch = given.names if shape == given.shape else None, given._broadcast_batch(shape)

@@ -1,11 +1,10 @@
 //! Building batches from parameters. An error carries the flat position of the bad distribution.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use tiltcast_core::error::{Error, Result};
-use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Piecewise, Table};
-use tiltcast_core::segment::Segment;
+use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Table};
 
 use crate::batch::Batch;
 use crate::call::{call, failure};
@@ -13,7 +12,6 @@ use crate::call::{call, failure};
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parametric, module)?)?;
     module.add_function(wrap_pyfunction!(tables, module)?)?;
-    module.add_function(wrap_pyfunction!(piecewise, module)?)?;
     module.add_function(wrap_pyfunction!(inflated, module)?)?;
     module.add_function(wrap_pyfunction!(decode, module)?)
 }
@@ -75,29 +73,6 @@ fn ragged(
         rows.filter(|_| rest.is_empty()).ok_or_else(|| failure(Error::invalid("the lengths do not fit")))?;
     let laws = call(numbers.py(), threads, 0.5 * numbers.len() as f64, |workers| {
         workers.map_owned(rows, |index, row| build(row).map_err(|error| error.at(index)))
-    });
-    laws.map(Batch)
-}
-
-/// One distribution a row, with each mass spread evenly between two knots: an atom where they are equal.
-#[pyfunction]
-fn piecewise(
-    knots: PyReadonlyArray2<f64>,
-    masses: PyReadonlyArray2<f64>,
-    whole: bool,
-    threads: usize,
-) -> PyResult<Batch> {
-    let (py, rows, width) = (knots.py(), masses.shape()[0], masses.shape()[1]);
-    if knots.shape() != [rows, width + 1] {
-        return Err(PyValueError::new_err("there must be one more knot than mass in each row"));
-    }
-    let (knots, masses) = (knots.as_slice()?, masses.as_slice()?);
-    let laws = call(py, threads, 30.0 * knots.len() as f64, |workers| {
-        workers.map(rows, |row| {
-            let pieces = knots[row * (width + 1)..].windows(2).zip(&masses[row * width..][..width]);
-            let segments = pieces.map(|(ends, &mass)| Segment { lo: ends[0], hi: ends[1], mass, lean: 0.0 });
-            Piecewise::checked(segments.collect(), whole).map_err(|error| error.at(row))
-        })
     });
     laws.map(Batch)
 }

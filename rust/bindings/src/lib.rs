@@ -3,7 +3,10 @@
 mod autoregression;
 mod batch;
 mod call;
+mod conditions;
+mod empirical;
 mod families;
+mod projection;
 mod scores;
 mod tree;
 
@@ -14,8 +17,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     autoregression::register(module)?;
     batch::register(module)?;
     call::register(module)?;
-    scores::register(module)?;
+    conditions::register(module)?;
+    empirical::register(module)?;
     families::register(module)?;
+    projection::register(module)?;
+    scores::register(module)?;
     tree::register(module)?;
     Ok(())
 }

@@ -19,20 +19,21 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
 
 /// The fields of Python's `Problem`.
 #[derive(FromPyObject)]
-struct Request<'py> {
+pub struct Request<'py> {
     edges: (PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>, PyReadonlyArrayDyn<'py, f64>),
     nodes: usize,
     steps: usize,
     leaves: Bound<'py, Batch>,
     means: PyReadonlyArrayDyn<'py, f64>,
     bases: Option<(Bound<'py, Batch>, PyReadonlyArrayDyn<'py, i64>)>,
+    leaf_tilts: Option<PyReadonlyArray1<'py, f64>>,
     method: String,
     tolerance: f64,
 }
 
 impl Request<'_> {
     /// Runs `job`, which costs about `extra` nanoseconds more than finding the aggregates does.
-    fn run<T: Send>(
+    pub fn run<T: Send>(
         &self,
         threads: usize,
         extra: f64,
@@ -46,6 +47,7 @@ impl Request<'_> {
             "conditioning" => (Method::Conditioning, 12.0),
             "top_down" => (Method::TopDown, 12.0),
             "blend" => (Method::Blend, 12.0),
+            "projection" => (Method::Projection, 12.0),
             _ => return Err(PyValueError::new_err("no such method")),
         };
         let (offsets, parts, weights) =
@@ -54,11 +56,25 @@ impl Request<'_> {
             Some((bases, places)) => (bases.get().0.as_slice(), places.as_slice()?),
             None => Default::default(),
         };
+        let leaf_tilts = self.leaf_tilts.as_ref().map_or(Ok(&[][..]), |tilts| tilts.as_slice())?;
         let (leaves, means) = (self.leaves.get(), self.means.as_slice()?);
         let (nodes, steps, tolerance) = (self.nodes, self.steps, self.tolerance);
         call(self.leaves.py(), threads, passes * leaves.cost() + extra, |workers| {
             let (structure, leaves) = (Structure::new(offsets, parts, weights, nodes)?, leaves.0.as_slice());
-            job(&Problem { structure, steps, leaves, means, base_places, bases, method, tolerance }, workers)
+            job(
+                &Problem {
+                    structure,
+                    steps,
+                    leaves,
+                    means,
+                    base_places,
+                    bases,
+                    leaf_tilts,
+                    method,
+                    tolerance,
+                },
+                workers,
+            )
         })
     }
 }

@@ -1,4 +1,4 @@
-//! What a tilt does to a distribution's mean, variance and normalising constant.
+//! What a tilt does to a distribution's mean and variance.
 
 /// A mean and a variance.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -49,26 +49,5 @@ impl std::ops::Add for Moments {
 impl std::iter::Sum for Moments {
     fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
         parts.fold(Self::default(), std::ops::Add::add)
-    }
-}
-
-/// `K(θ)`, `K'(θ)` and `K''(θ)`, where `K(θ) = log E[exp(θX)]`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Cumulants {
-    /// `K(θ)`, the log of the tilt's normalising constant.
-    pub log_mgf: f64,
-    /// The tilted mean.
-    pub mean: f64,
-    /// The tilted variance.
-    pub var: f64,
-}
-
-impl Cumulants {
-    /// The value at a tilt for which the expectation diverges.
-    pub const DIVERGED: Self = Self { log_mgf: f64::INFINITY, mean: f64::INFINITY, var: f64::INFINITY };
-
-    /// A point mass at `x`.
-    pub fn point(x: f64, theta: f64) -> Self {
-        Self { log_mgf: theta * x, mean: x, var: 0.0 }
     }
 }

@@ -1,7 +1,10 @@
 //! The numerics of tiltcast, free of Python.
 
 pub mod autoregression;
+pub mod conditions;
+mod conjugate;
 pub mod cumulants;
+pub mod empirical;
 pub mod error;
 pub mod grid;
 pub mod interval;

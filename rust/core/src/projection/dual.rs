@@ -1,8 +1,9 @@
 //! The objective: its gradient, its Hessian as an operator, and the scale of its rounding.
 
 use super::reach::Reach;
-use super::{Leaves, Sums, add_scaled, dot};
-use crate::cumulants::Cumulants;
+use super::{Leaves, Sums};
+use crate::conjugate::{add_scaled, dot};
+use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::parallel::Workers;
 
@@ -15,14 +16,14 @@ const STIFF: f64 = 1e-9;
 pub struct Point {
     pub gamma: Vec<f64>,
     pub theta: Vec<f64>,
-    pub tilted: Vec<Cumulants>,
+    pub tilted: Vec<Moments>,
 }
 
 pub struct Dual<'a, L> {
     pub sums: &'a Sums<'a>,
     pub workers: &'a Workers<'a>,
     leaves: &'a L,
-    base: &'a [Cumulants],
+    base: &'a [Moments],
     reach: &'a Reach<'a>,
     /// The diagonal of `W`, and 0 for aggregates with no target.
     variance: Vec<f64>,
@@ -32,7 +33,7 @@ pub struct Dual<'a, L> {
 impl<'a, L: Leaves> Dual<'a, L> {
     pub fn new(
         leaves: &'a L,
-        base: &'a [Cumulants],
+        base: &'a [Moments],
         reach: &'a Reach<'a>,
         covariance: Option<&'a [f64]>,
         workers: &'a Workers<'a>,
@@ -59,8 +60,9 @@ impl<'a, L: Leaves> Dual<'a, L> {
     }
 
     pub fn start(&self) -> Point {
-        let at_rest =
-            |(leaf, c): (usize, &Cumulants)| self.reach.held(leaf).map_or(*c, |x| Cumulants::point(x, 0.0));
+        let at_rest = |(leaf, c): (usize, &Moments)| {
+            self.reach.held(leaf).map_or(*c, |x| Moments { mean: x, var: 0.0 })
+        };
         let tilted = self.base.iter().enumerate().map(at_rest).collect();
         Point { gamma: vec![0.0; self.variance.len()], theta: vec![0.0; self.base.len()], tilted }
     }
@@ -76,13 +78,13 @@ impl<'a, L: Leaves> Dual<'a, L> {
                 let theta = to.theta[leaf];
                 *tilted = match self.reach.held(leaf) {
                     _ if theta == from.theta[leaf] => continue,
-                    _ if !theta.is_finite() => Cumulants::DIVERGED,
-                    Some(x) => Cumulants::point(x, theta),
-                    None => self.leaves.cumulants(leaf, theta),
+                    _ if !theta.is_finite() => Moments::DIVERGED,
+                    Some(_) => continue,
+                    None => self.leaves.moments(leaf, theta),
                 };
                 // Any closer to a family's limit, the step back would be lost in the rounding of θ.
                 if 1e-13 * tilted.var * theta.abs() > tilted.mean.abs() + self.base[leaf].mean.abs() {
-                    *tilted = Cumulants::DIVERGED;
+                    *tilted = Moments::DIVERGED;
                 }
             }
             Ok(())
@@ -138,7 +140,7 @@ impl<'a, L: Leaves> Dual<'a, L> {
     /// The size of the terms in each row of the gradient, which its error is measured against.
     pub fn scale(&self, at: &Point) -> Vec<f64> {
         let size = |leaf: usize| {
-            let Cumulants { mean, var, .. } = at.tilted[leaf];
+            let Moments { mean, var } = at.tilted[leaf];
             // Near a family's limit the last bit of θ moves the mean by more than the mean's own last bit.
             let resolution = 0.01 * var * at.theta[leaf].abs();
             mean.abs() + resolution.min(1e3 * mean.abs() + self.base[leaf].mean.abs())

@@ -1,7 +1,8 @@
 //! How far to go along a Newton direction.
 
+use super::Leaves;
 use super::dual::{Dual, Point};
-use super::{Leaves, dot};
+use crate::conjugate::dot;
 use crate::error::Result;
 
 const MOST_TRIALS: usize = 100;

@@ -2,7 +2,7 @@
 //!
 //! With `θ = Aᵀγ`, this minimises the convex `Σ Kᵢ(θᵢ) − γᵀt + ½ γᵀWγ`. Memory follows the edges.
 
-mod conjugate;
+mod batch;
 mod dual;
 mod line_search;
 mod newton;
@@ -11,28 +11,30 @@ mod sums;
 #[cfg(test)]
 mod tests;
 
-use crate::cumulants::Cumulants;
+use crate::cumulants::Moments;
 use crate::error::{Error, Result};
+use crate::interval::Interval;
 use crate::parallel::Workers;
+pub use batch::{Options, project};
 use dual::Dual;
 use newton::Finish;
 use reach::Reach;
-pub use sums::Sums;
+use sums::Sums;
 
 /// Pins that disagree by less than this, relative to their size, count as consistent.
 const AGREEMENT: f64 = 1e-9;
 
 /// The leaves' base forecasts at one step.
-pub trait Leaves: Sync {
-    /// The cumulants under a finite tilt, or `Cumulants::DIVERGED` past the family's limit.
-    fn cumulants(&self, leaf: usize, theta: f64) -> Cumulants;
+trait Leaves: Sync {
+    /// The mean and variance under a finite tilt, or `Moments::DIVERGED` past the family's limit.
+    fn moments(&self, leaf: usize, theta: f64) -> Moments;
     /// The least and greatest values, which may be infinite.
-    fn support(&self, leaf: usize) -> (f64, f64);
+    fn support(&self, leaf: usize) -> Interval;
 }
 
 /// What the aggregates' own forecasts say.
 #[derive(Clone, Copy)]
-pub struct Targets<'a> {
+struct Targets<'a> {
     /// Each aggregate's base mean, or NaN where it has no forecast.
     pub mean: &'a [f64],
     /// Its variance. 0 pins the mean, and NaN stands for the variance of the sum of its leaves.
@@ -56,7 +58,7 @@ pub struct Tilts {
 
 /// How a projection ended.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Outcome {
+enum Outcome {
     /// Every pin within reach is met.
     Solved(Tilts),
     /// These pins cannot all hold. Nodes are numbered aggregates first, then leaves.
@@ -64,8 +66,8 @@ pub enum Outcome {
 }
 
 /// Projects one step, to about 1e-13 of each aggregate's size.
-pub fn solve(leaves: &impl Leaves, sums: &Sums, targets: &Targets, workers: &Workers) -> Result<Outcome> {
-    let base: Vec<Cumulants> = (0..sums.leaves()).map(|leaf| leaves.cumulants(leaf, 0.0)).collect();
+fn solve(leaves: &impl Leaves, sums: &Sums, targets: &Targets, workers: &Workers) -> Result<Outcome> {
+    let base: Vec<Moments> = (0..sums.leaves()).map(|leaf| leaves.moments(leaf, 0.0)).collect();
     if let Some(leaf) = base.iter().position(|c| !(c.mean.is_finite() && c.var.is_finite())) {
         return Err(
             Error::invalid("its mean or variance is too large to project").at(sums.aggregates() + leaf)
@@ -96,13 +98,4 @@ pub fn solve(leaves: &impl Leaves, sums: &Sums, targets: &Targets, workers: &Wor
             }
         }
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(x, y)| x * y).sum()
-}
-
-/// `to += factor · from`.
-fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
-    to.iter_mut().zip(from).for_each(|(x, y)| *x += factor * y);
 }

@@ -4,11 +4,12 @@
 //! settles on a least-squares residual, which lies on just the pins that take part.
 
 use super::dual::{Dual, Point};
-use super::{AGREEMENT, Leaves, conjugate, line_search};
+use super::{AGREEMENT, Leaves, line_search};
+use crate::conjugate;
 use crate::error::Result;
 
 const TOLERANCE: f64 = 1e-13;
-/// An error this small that will not shrink is the rounding of long sums, or of the leaves' cumulants.
+/// An error this small that will not shrink is the rounding of long sums, or of the leaves' moments.
 const NOISE: f64 = 1e-11;
 /// The ridge over the error. A stall may only mean that the ridge is too heavy, so lighter ones are tried.
 const DAMPINGS: [f64; 4] = [1e-4, 1e-8, 1e-12, 0.0];

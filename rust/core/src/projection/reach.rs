@@ -1,8 +1,9 @@
 //! What the supports alone decide: targets out of reach, and pins that hold their leaves on an edge.
 
 use super::{AGREEMENT, Leaves, Sums, Targets, Tilts};
-use crate::cumulants::Cumulants;
+use crate::cumulants::Moments;
 use crate::error::Result;
+use crate::interval::Interval;
 use crate::parallel::Workers;
 
 /// Why a leaf's mean can or cannot move.
@@ -39,18 +40,18 @@ pub struct Reach<'a> {
     pub target: Vec<f64>,
     pub variance: Vec<f64>,
     states: Vec<State>,
-    bounds: Vec<(f64, f64)>,
+    bounds: Vec<Interval>,
     edge_tilts: Vec<(usize, f64)>,
     unreachable: Vec<usize>,
 }
 
 impl<'a> Reach<'a> {
-    pub fn new(leaves: &impl Leaves, base: &[Cumulants], sums: &'a Sums, targets: &Targets) -> Self {
-        let start = |(leaf, c): (usize, &Cumulants)| {
+    pub fn new(leaves: &impl Leaves, base: &[Moments], sums: &'a Sums, targets: &Targets) -> Self {
+        let start = |(leaf, c): (usize, &Moments)| {
             if c.var > 0.0 {
                 (State::Free, leaves.support(leaf))
             } else {
-                (State::Constant, (c.mean, c.mean))
+                (State::Constant, Interval::point(c.mean))
             }
         };
         let (states, bounds) = base.iter().enumerate().map(start).unzip();
@@ -71,20 +72,20 @@ impl<'a> Reach<'a> {
             }
         }
         for &leaf in targets.pinned_leaves {
-            (reach.states[leaf], reach.bounds[leaf]) = (State::Pinned, (base[leaf].mean, base[leaf].mean));
+            (reach.states[leaf], reach.bounds[leaf]) = (State::Pinned, Interval::point(base[leaf].mean));
         }
         reach
     }
 
     /// The leaf's mean, if it cannot move.
     pub fn held(&self, leaf: usize) -> Option<f64> {
-        (self.states[leaf] != State::Free).then(|| self.bounds[leaf].0)
+        (self.states[leaf] != State::Free).then(|| self.bounds[leaf].lo)
     }
 
     fn ranges(&self) -> Vec<Range> {
         let finite = |x: f64| if x.is_finite() { x.abs() } else { 0.0 };
         let leaf = |leaf: usize| {
-            let (low, high) = self.bounds[leaf];
+            let Interval { lo: low, hi: high } = self.bounds[leaf];
             Range { low, high, size: finite(low).min(finite(high)) }
         };
         self.sums.up(leaf, |total, w, part| Range {
@@ -127,8 +128,9 @@ impl<'a> Reach<'a> {
             let mut moved = false;
             for (leaf, force) in forced.into_iter().enumerate() {
                 if let (State::Free, Some((by, upper))) = (self.states[leaf], force) {
-                    let edge = if upper { self.bounds[leaf].1 } else { self.bounds[leaf].0 };
-                    (self.states[leaf], self.bounds[leaf]) = (State::OnEdge { by, upper }, (edge, edge));
+                    let edge = if upper { self.bounds[leaf].hi } else { self.bounds[leaf].lo };
+                    (self.states[leaf], self.bounds[leaf]) =
+                        (State::OnEdge { by, upper }, Interval::point(edge));
                     moved = true;
                 }
             }

@@ -2,6 +2,8 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::*;
+use crate::conjugate::dot;
+use crate::tree::Structure;
 
 #[derive(Clone, Copy, Debug)]
 enum Law {
@@ -13,14 +15,14 @@ enum Law {
 use Law::*;
 
 impl Leaves for Vec<Law> {
-    fn cumulants(&self, leaf: usize, theta: f64) -> Cumulants {
+    fn moments(&self, leaf: usize, theta: f64) -> Moments {
         let (mean, var) = match self[leaf] {
             Normal(mean, var) => (mean + var * theta, var),
             Poisson(mean) => (mean * theta.exp(), mean * theta.exp()),
             NegativeBinomial(mean, size) => {
                 let room = 1.0 - mean / size * theta.exp_m1();
                 if room <= 0.0 {
-                    return Cumulants::DIVERGED;
+                    return Moments::DIVERGED;
                 }
                 let mean = mean * theta.exp() / room;
                 (mean, mean + mean * mean / size)
@@ -30,14 +32,14 @@ impl Leaves for Vec<Law> {
                 (1.0 / (1.0 + against), 1.0 / ((1.0 + against) * (1.0 + 1.0 / against)))
             }
         };
-        Cumulants { log_mgf: 0.0, mean, var }
+        Moments { mean, var }
     }
 
-    fn support(&self, leaf: usize) -> (f64, f64) {
+    fn support(&self, leaf: usize) -> Interval {
         match self[leaf] {
-            Normal(..) => (f64::NEG_INFINITY, f64::INFINITY),
-            Coin(_) => (0.0, 1.0),
-            _ => (0.0, f64::INFINITY),
+            Normal(..) => Interval::ALL,
+            Coin(_) => Interval::new(0.0, 1.0),
+            _ => Interval::NONNEGATIVE,
         }
     }
 }
@@ -50,13 +52,14 @@ fn project(laws: &Vec<Law>, rows: &[&[f64]], mean: &[f64], variance: &[f64], pin
     let (mut offsets, mut parts, mut weights) = (vec![0], vec![], vec![]);
     for row in rows {
         for (leaf, &w) in row.iter().enumerate().filter(|(_, w)| **w != 0.0) {
-            parts.push(rows.len() + leaf);
+            parts.push((rows.len() + leaf) as i64);
             weights.push(w);
         }
-        offsets.push(parts.len());
+        offsets.push(parts.len() as i64);
     }
     let targets = Targets { mean, variance, covariance: None, pinned_leaves: pins };
-    solve(laws, &Sums::new(&offsets, &parts, weights, laws.len()), &targets, &Workers::serial())
+    let structure = Structure::new(&offsets, &parts, &weights, rows.len() + laws.len()).unwrap();
+    solve(laws, &Sums::new(&structure, 0), &targets, &Workers::serial())
         .unwrap_or_else(|error| panic!("{error}: {laws:?} {rows:?} {mean:?} {variance:?}"))
 }
 
@@ -68,7 +71,7 @@ fn tilts(outcome: Outcome) -> Tilts {
 }
 
 fn means(laws: &Vec<Law>, theta: &[f64]) -> Vec<f64> {
-    (0..laws.len()).map(|leaf| laws.cumulants(leaf, theta[leaf]).mean).collect()
+    (0..laws.len()).map(|leaf| laws.moments(leaf, theta[leaf]).mean).collect()
 }
 
 #[track_caller]
@@ -92,8 +95,8 @@ fn a_tree_gives_what_its_matrix_gives() {
     let laws = vec![Poisson(1.0), Poisson(2.0), Coin(0.3)];
     let (mean, variance) = ([4.0, 9.0], [1.0, 2.0]);
     let targets = Targets { mean: &mean, variance: &variance, covariance: None, pinned_leaves: &[] };
-    let tree = Sums::new(&[0, 2, 4], &[2, 3, 0, 4], vec![1.0, 0.5, 2.0, -1.0], 3);
-    let found = tilts(solve(&laws, &tree, &targets, &Workers::serial()).unwrap());
+    let tree = Structure::new(&[0, 2, 4], &[2, 3, 0, 4], &[1.0, 0.5, 2.0, -1.0], 5).unwrap();
+    let found = tilts(solve(&laws, &Sums::new(&tree, 0), &targets, &Workers::serial()).unwrap());
     let expected = tilts(project(&laws, &[&[1., 0.5, 0.], &[2., 1., -1.]], &mean, &variance, &[]));
     assert_close(&found.theta, &expected.theta, 1e-11);
 }

@@ -23,6 +23,8 @@ pub enum Method {
     TopDown,
     /// The wider of the two, at a precision-weighted mean.
     Blend,
+    /// Sums of the leaves, each under the tilt that [`crate::projection`] found for it.
+    Projection,
 }
 
 impl Method {
@@ -32,7 +34,7 @@ impl Method {
     }
 
     fn needs_a_tree(self) -> bool {
-        !matches!(self, Self::Convolution | Self::Independent)
+        !matches!(self, Self::Convolution | Self::Independent | Self::Projection)
     }
 }
 
@@ -50,17 +52,26 @@ pub struct Problem<'a> {
     pub base_places: &'a [i64],
     /// The aggregates' base distributions.
     pub bases: &'a [Law],
+    /// A tilt for each leaf. Empty unless a projection has been solved.
+    pub leaf_tilts: &'a [f64],
     /// How to reconcile.
     pub method: Method,
     /// The error allowed in a continuous CDF.
     pub tolerance: f64,
 }
 
-impl Problem<'_> {
-    pub(super) fn check(&self) -> Result<()> {
+impl<'a> Problem<'a> {
+    /// An aggregate's base distribution at a step, if it has one.
+    pub(crate) fn base(&self, aggregate: usize, step: usize) -> Option<&'a Law> {
+        let place = *self.base_places.get(aggregate * self.steps + step)?;
+        self.bases.get(usize::try_from(place).ok()?)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
         let structure = &self.structure;
         let fits = structure.suits(self.steps)
             && self.leaves.len() == structure.leaves() * self.steps
+            && (self.leaf_tilts.is_empty() || self.leaf_tilts.len() == self.leaves.len())
             && self.means.len() == structure.aggregates() * self.steps
             && (self.base_places.is_empty() || self.base_places.len() == self.means.len())
             && self.base_places.iter().all(|&place| place < self.bases.len() as i64)
@@ -124,8 +135,7 @@ impl<'a> Step<'a> {
 
     /// An aggregate's base distribution, if it has one.
     pub fn base(&self, aggregate: usize) -> Option<&'a Law> {
-        let place = *self.problem.base_places.get(aggregate * self.problem.steps + self.index)?;
-        self.problem.bases.get(usize::try_from(place).ok()?)
+        self.problem.base(aggregate, self.index)
     }
 
     pub fn effort(&self) -> Effort<'a> {

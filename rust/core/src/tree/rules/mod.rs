@@ -18,6 +18,10 @@ pub(super) fn ascend<'a>(step: &'a Step<'a>) -> Result<Ascent<'a>> {
     let mut ascent = Ascent::new(step);
     match step.problem.method {
         Method::Convolution => {}
+        Method::Projection => {
+            let from_here = step.problem.leaf_tilts.iter().skip(step.index);
+            ascent.leaf_tilts = from_here.step_by(step.problem.steps).copied().collect();
+        }
         Method::Independent | Method::Sequential | Method::CoherentTilt => climb(&mut ascent, tilt)?,
         Method::TopDown => climb(&mut ascent, top_down)?,
         Method::Blend => climb(&mut ascent, blend::blend)?,

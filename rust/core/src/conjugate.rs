@@ -1,6 +1,5 @@
 //! Conjugate gradients, preconditioned by the diagonal.
 
-use super::{add_scaled, dot};
 use crate::error::Result;
 use crate::parallel::Workers;
 
@@ -40,4 +39,13 @@ pub fn solve(
         (direction, size) = (next, next_size);
     }
     Ok(x)
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(x, y)| x * y).sum()
+}
+
+/// `to += factor · from`.
+pub fn add_scaled(to: &mut [f64], factor: f64, from: &[f64]) {
+    to.iter_mut().zip(from).for_each(|(x, y)| *x += factor * y);
 }
