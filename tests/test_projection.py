@@ -130,6 +130,13 @@ def test_zeros():
     assert fc.diagnostics.status.tolist() == ["ok", "edge", "ok"]
 
 
+def test_extreme_targets():
+    tiny = tc.reconcile(TREE, tc.Poisson(np.zeros(4)), tc.Normal([1e-300] * 3, 1), method="projection")
+    assert_array_equal(tiny.mean(), 0)
+    with pytest.raises(tc.InputError, match=r"'A'.*did not converge"):
+        tc.reconcile(TREE, tc.NegativeBinomial(np.ones(4), 1), {"A": 1e50}, method="projection", fixed=["A"])
+
+
 def test_a_plain_mean_out_of_reach_is_left_out():
     with pytest.warns(tc.UnreachableWarning, match="'A'"):
         fc = tc.reconcile(TREE, tc.Binomial([1] * 4, 0.5), {"A": 3}, method="projection")

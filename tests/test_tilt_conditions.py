@@ -93,6 +93,7 @@ def test_all_three_kinds_at_once():
         (tc.Beta(2, 2), {"probabilities": {(2, 3): 0.1}}, "cannot be met"),
         (tc.Beta(2, 2), {"probabilities": {(2, 3): 1}}, "cannot be met"),
         (tc.Gamma(2, 1), {"mean": 1, "probabilities": {(5, np.inf): 0.5}}, "cannot be met"),
+        (tc.Pmf([0.5, 0, 0.5]), {"var": 0}, "never takes the value 1"),
         (tc.Poisson(3.0), {"var": -1}, "variance is -1"),
         (tc.Poisson(3.0), {"var": np.nan}, "finite"),
         (tc.Poisson(3.0), {"probabilities": {(0, 1): 2}}, "from 0 to 1"),

@@ -117,6 +117,11 @@ fn beyond_support(law: &Law, conditions: Conditions) -> Option<String> {
         return Some(format!("the mean {mean:?} lies outside its support, from {lo:?} to {hi:?}"));
     }
     let var = conditions.var?;
+    let mut ln_mass = [mean];
+    law.ln_mass(&mut ln_mass);
+    if var == 0.0 && law.is_whole() && ln_mass[0] == f64::NEG_INFINITY {
+        return Some(format!("it never takes the value {mean:?}"));
+    }
     let most = if mean == lo || mean == hi { 0.0 } else { (mean - lo) * (hi - mean) };
     let least = if law.is_whole() { (mean - mean.floor()) * (mean.ceil() - mean) } else { 0.0 };
     let is_possible = least * (1.0 - ACCEPTED) <= var && var <= most * (1.0 + ACCEPTED);

@@ -31,11 +31,10 @@ impl Leaves for Column<'_> {
 }
 
 /// Every step's tilts, or else the first step at which pins contradict each other, and those pins.
-pub fn project(
-    problem: &Problem,
-    options: Options,
-    workers: &Workers,
-) -> Result<std::result::Result<Vec<Tilts>, (usize, Vec<usize>)>> {
+pub type Projected = std::result::Result<Vec<Tilts>, (usize, Vec<usize>)>;
+
+/// Projects each step on its own.
+pub fn project(problem: &Problem, options: Options, workers: &Workers) -> Result<Projected> {
     problem.check()?;
     let (structure, steps) = (&problem.structure, problem.steps);
     let (count, square) = (structure.aggregates(), structure.aggregates().pow(2));

@@ -148,6 +148,10 @@ impl<'a, L: Leaves> Dual<'a, L> {
         let sizes = self.sums.up(size, |total, w, part| total + w.abs() * part);
         let magnitudes: Vec<f64> = at.gamma.iter().map(|gamma| gamma.abs()).collect();
         let rows = sizes.into_iter().zip(self.weigh_by(&magnitudes, f64::abs)).zip(&self.reach.target);
-        rows.map(|((size, pull), target)| (size + pull + target.abs()).max(f64::MIN_POSITIVE)).collect()
+        // A miss this far inside a forecast's own spread is nothing, and its square would underflow.
+        let floors = self.variance.iter().map(|v| (1e-100 * v.sqrt()).max(f64::MIN_POSITIVE));
+        rows.zip(floors)
+            .map(|(((size, pull), target), floor)| (size + pull + target.abs()).max(floor))
+            .collect()
     }
 }

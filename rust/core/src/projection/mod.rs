@@ -15,7 +15,7 @@ use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::parallel::Workers;
-pub use batch::{Options, project};
+pub use batch::{Options, Projected, project};
 use dual::Dual;
 use newton::Finish;
 use reach::Reach;
@@ -86,16 +86,16 @@ fn solve(leaves: &impl Leaves, sums: &Sums, targets: &Targets, workers: &Workers
             let pulls =
                 sums.down(|j| (pull[j], pull[j].abs()), |(a, b), w, (c, d)| (a + w * c, b + w.abs() * d));
             let involved: Vec<bool> = pulls.iter().map(|(net, gross)| net.abs() > 1e-3 * gross).collect();
-            let unmet = (0..pull.len()).filter(|&j| pull[j] != 0.0);
-            let (pins, others): (Vec<usize>, Vec<usize>) = unmet.partition(|&j| reach.variance[j] == 0.0);
-            match others.first() {
-                Some(&row) if pins.is_empty() => Err(Error::invalid(
-                    "the projection did not converge: its base forecast is too certain of a mean that the other \
-                     forecasts all but rule out",
-                )
-                .at(row)),
-                _ => Ok(Outcome::Contradiction(reach.blame(pins, &involved))),
+            let unmet = || (0..pull.len()).filter(|&j| pull[j] != 0.0);
+            let pins: Vec<usize> = unmet().filter(|&j| reach.variance[j] == 0.0).collect();
+            let blamed = if pins.is_empty() { pins } else { reach.blame(pins, &involved) };
+            // One pin within its support contradicts nothing, so what failed then is the precision.
+            if blamed.len() > 1 {
+                return Ok(Outcome::Contradiction(blamed));
             }
+            let cause = "the projection did not converge: its base mean lies too far from what the other \
+                         forecasts allow for floating point to follow";
+            Err(Error { node: blamed.first().copied().or(unmet().next()), ..Error::invalid(cause) })
         }
     }
 }
