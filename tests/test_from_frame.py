@@ -114,7 +114,7 @@ def test_a_summing_matrix_is_matched_by_name():
     expected = Hierarchy.from_children({"all": ["a", "b"]})
     for native in [matrix, pl.from_pandas(matrix), matrix.set_index("unique_id").rename_axis(None)]:
         assert Hierarchy.from_frame(native) == expected
-    with pytest.raises(InputError, match="leaf's row.*'b'"):
+    with pytest.raises(InputError, match=r"leaf's row.*'b'"):
         Hierarchy.from_frame(matrix.assign(a=1))
 
 

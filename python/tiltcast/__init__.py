@@ -1,6 +1,8 @@
 """Exact reconciliation of count and proportion forecasts."""
 
-from tiltcast import baselines, models, scores, simulate
+from typing import TYPE_CHECKING, Any
+
+from tiltcast import baselines, models, plot, scores, simulate
 from tiltcast._backtest import Backtest, backtest
 from tiltcast._convolve import convolve
 from tiltcast._distributions import (
@@ -24,6 +26,9 @@ from tiltcast._hierarchy import Hierarchy
 from tiltcast._reconcile import reconcile
 from tiltcast._tilt import tilt
 
+if TYPE_CHECKING:
+    from tiltcast._frames import aggregate_frame, backtest_frame, forecast_frame, reconcile_frame
+
 __all__ = [
     "Backtest",
     "Beta",
@@ -44,14 +49,33 @@ __all__ = [
     "Samples",
     "UnreachableError",
     "UnreachableWarning",
+    "aggregate_frame",
     "backtest",
+    "backtest_frame",
     "baselines",
     "concat",
     "convolve",
+    "forecast_frame",
     "from_scipy",
     "models",
+    "plot",
     "reconcile",
+    "reconcile_frame",
     "scores",
     "simulate",
     "tilt",
 ]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """The frame functions load on first use, so that the array API does not wait for narwhals."""
+        if name not in __all__:
+            raise AttributeError(f"module 'tiltcast' has no attribute {name!r}")
+        from tiltcast import _frames
+
+        return getattr(_frames, name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

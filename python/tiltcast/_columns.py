@@ -1,7 +1,9 @@
 """Columns of pandas, Polars and PyArrow frames as NumPy arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -14,6 +16,8 @@ Frame: TypeAlias = nw.DataFrame[Any]
 Series: TypeAlias = nw.Series[Any]
 Indices: TypeAlias = NDArray[np.intp]
 Floats: TypeAlias = NDArray[np.float64]
+
+_BACKENDS = ("pandas", "polars", "pyarrow")
 
 
 @dataclass(frozen=True)
@@ -62,21 +66,21 @@ def floats(series: Series) -> Floats:
 
 def labels(series: Series) -> Labels:
     """Labels are compared as text. Null, NaN and the empty string are no label."""
+    if series.dtype.is_nested():
+        raise InputError(f"Column {series.name!r} must hold single labels, not {series.dtype}")
     if series.implementation.is_pandas_like():
         codes, distinct = series.to_native().factorize()
         values = distinct.tolist()
-    elif series.dtype.is_numeric():
-        distinct, codes = np.unique(series.to_numpy(), return_inverse=True)
-        # Integers beside nulls arrive as floats, which round long ids.
-        values = series[np.unique(codes, return_index=True)[1]].to_list()
-        if len(values) < series.n_unique():
-            return labels(series.cast(nw.String))
+    elif series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
+        numbers = series.to_numpy()
+        distinct = np.unique(numbers)
+        values, codes = list(distinct), np.searchsorted(distinct, numbers)
     else:
         text = series.cast(nw.String).fill_null("")
         values = text.unique().to_list()
         codes = text.replace_strict(values, range(len(values)), return_dtype=nw.Int64).to_numpy()
     texts = list(map(_text, values))
-    names = sorted(set(texts) - {""}, key=float if series.dtype.is_numeric() else None)
+    names = sorted(set(texts) - {""}, key=Decimal if series.dtype.is_numeric() else None)
     position = {name: index for index, name in enumerate(names)}
     return Labels(names, np.array([*(position.get(text, -1) for text in texts), -1], np.intp)[codes])
 
@@ -85,7 +89,7 @@ def _text(value: object) -> str:
     if value is None or value != value:
         return ""
     # pandas turns whole numbers into floats when a null is among them.
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value)
 
 
 def ranks(series: Series) -> Indices:
@@ -124,3 +128,30 @@ def group(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
     row_of[key] = np.arange(len(key))
     occurs = row_of >= 0
     return (np.cumsum(occurs) - 1)[key], row_of[occurs]
+
+
+def choose_backend(backend: Any) -> Any:
+    """The library named, or the first one installed."""
+    if backend is None:
+        backend = next((name for name in _BACKENDS if find_spec(name)), None)
+        if backend is None:
+            raise ImportError("This needs pandas, Polars or PyArrow. Install one with: pip install polars")
+    if getattr(backend, "__name__", backend) not in _BACKENDS:
+        raise InputError(f"backend must be one of {listing(_BACKENDS)}, not {backend!r}")
+    return nw.Implementation.from_backend(backend)
+
+
+def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
+    """Columns side by side, by position. Series go in as native ones, or they would lose their types."""
+    native = {
+        name: nw.maybe_reset_index(values).to_native() if isinstance(values, nw.Series) else values
+        for name, values in columns.items()
+    }
+    return nw.from_dict(native, backend=backend)
+
+
+def text_series(texts: Sequence[str | None], codes: Indices, backend: Any) -> Series:
+    """`texts[codes]`, without making a string for each row."""
+    native = np.array(texts, object) if backend.is_pandas_like() else list(texts)
+    dtype = None if backend.is_pandas_like() else nw.String
+    return nw.new_series("", native, dtype, backend=backend)[codes]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,6 +109,32 @@ class Forecast(Distribution):
         """The target, the mean reached and the status of each aggregate at each step."""
         status = np.array(STATUSES)[np.frombuffer(self._statuses, np.uint8)].reshape(self._upper.shape)
         return Diagnostics(self._hierarchy.upper, self._problem.means.copy(), self._upper.mean(), status)
+
+    def to_frame(
+        self,
+        backend: Any = None,
+        *,
+        times: Any = None,
+        quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
+        draws: int = 0,
+        seed: int | None = 0,
+        layout: Literal["wide", "long"] = "wide",
+    ) -> Any:
+        """A row for each node and step, in "pandas", "polars" or "pyarrow": by default the first installed.
+
+        The columns are `node`, then `step` or with `times` the `time`, then those of `reconcile_frame`.
+        """
+        from tiltcast._frames.from_forecast import forecast_table
+
+        return forecast_table(self, backend, times, quantiles, draws, seed, layout)
+
+    def plot(
+        self, node: str | int | None = None, *, step: int = 0, actual: float | None = None, ax: Any = None
+    ) -> Any:
+        """Draws a node's base, convolved and reconciled densities, as `plot.densities` does."""
+        from tiltcast.plot import densities
+
+        return densities(self, node, step=step, actual=actual, ax=ax)
 
     @cached_property
     def _leaves(self) -> _core.Batch:

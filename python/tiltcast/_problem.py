@@ -37,6 +37,13 @@ class Problem(NamedTuple):
     """Each leaf's tilt at each step, once `projection` has found them."""
 
 
+class AlignedUpper(NamedTuple):
+    """Aggregates' forecasts already as `Problem` holds them, which lets each step be of its own kind."""
+
+    means: Floats
+    bases: Bases
+
+
 def aligned_bottom(hierarchy: Hierarchy, given: Any) -> Distribution:
     """The leaves' forecasts, with rows as in `hierarchy.bottom`."""
     if not isinstance(given, Distribution) and isinstance(given, Mapping):
@@ -67,6 +74,8 @@ def aligned_upper(
     shape = (len(hierarchy.upper), *step_shape)
     if upper is None:
         return np.full(shape, np.nan), None
+    if isinstance(upper, AlignedUpper):
+        return upper
     if isinstance(upper, Distribution):
         return _from_distribution(hierarchy, upper, shape)
     if hasattr(upper, "set_axis") and upper.index.dtype.kind not in "iu":  # a labelled pandas object

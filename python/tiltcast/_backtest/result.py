@@ -85,10 +85,12 @@ class Backtest:
 
     def to_frame(self, backend: Any = None, *, benchmark: str | None = None) -> Any:
         """`rows` as a data frame of "pandas", "polars" or "pyarrow"; by default the first one installed."""
-        import narwhals as nw
+        import narwhals.stable.v2 as nw
+
+        from tiltcast._columns import choose_backend
 
         columns = dict(zip(Row._fields, map(list, zip(*self.rows(benchmark), strict=True)), strict=True))
-        return nw.from_dict(columns, backend=backend or "pandas").to_native()
+        return nw.from_dict(columns, backend=choose_backend(backend)).to_native()
 
     def _pvalue(self, ours: Floats, theirs: Floats) -> float:
         losses = _mean(ours, axis=(0, 2)), _mean(theirs, axis=(0, 2))

@@ -1,0 +1,186 @@
+"""From history to reconciled forecasts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from tiltcast._columns import Floats, Frame, as_frame
+from tiltcast._distributions import Distribution, concat
+from tiltcast._errors import InputError, listing
+from tiltcast._frames import spark
+from tiltcast._frames.history import History, Measure
+from tiltcast._frames.keys import ID, TIME, Keys, is_weighted, named
+from tiltcast._frames.report import QUANTILES, Report, joined
+from tiltcast._frames.result import Cells, all_values, key_columns
+from tiltcast._frames.solver import Solver
+from tiltcast._hierarchy import Hierarchy
+from tiltcast._limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
+from tiltcast._options import whole_number
+from tiltcast._places import OnUnreachable
+from tiltcast.models import Model
+
+
+def forecast_frame(
+    frame: Any,
+    hierarchy: Any,
+    *,
+    horizon: int = 1,
+    id: str = ID,
+    time: str = TIME,
+    target: str = "y",
+    by: str | Sequence[str] | None = None,
+    total: str | None = None,
+    per: str | None = None,
+    weight: str | None = None,
+    every: str | None = None,
+    missing: Literal["unknown", "zero"] = "unknown",
+    orders: Sequence[int] = (),
+    model: Model | Mapping[int, Model] | None = None,
+    method: str | None = None,
+    fixed: Sequence[str] = (),
+    on_unreachable: OnUnreachable = "warn",
+    tolerance: float = DEFAULT_TOLERANCE,
+    quantiles: Sequence[float] = QUANTILES,
+    draws: int = 0,
+    seed: int | None = 0,
+    layout: Literal["wide", "long"] = "wide",
+    threads: int | None = None,
+) -> Any:
+    """Sums a history up the hierarchy, fits a base model to every node, and reconciles the forecasts.
+
+    Arguments that are not listed here, and the result, are as in `reconcile_frame`.
+
+    Parameters
+    ----------
+    frame
+        A row for each leaf and time. The times are evenly spaced dates or whole numbers.
+    hierarchy
+        As in `reconcile_frame`, or None for a lone series (one for each `by` group) with `orders`.
+    target
+        The column of counts, or of rates if there is a `weight`.
+    per, weight
+        A column of exposures. With `per`, the rate `target / per` is forecast. Parents are averages,
+        weighted in the future by each leaf's latest exposure.
+    every
+        Sum to each "day", "week", "month", "quarter" or "year" first. Unfinished periods are left out.
+    missing
+        Whether a gap after a leaf's first value is "unknown" or "zero".
+    orders
+        Also forecast the sums of this many steps, and reconcile across time. Each must divide `horizon`.
+        The result gains the column `order`, and a sum's time is that of its first step.
+    model
+        By default `CountAutoregression()` for counts and `LogitARIMA()` for rates. With `orders`, it may
+        map each order, 1 included, to a model.
+
+    Examples
+    --------
+    >>> import polars as pl
+    >>> history = pl.DataFrame({"shop": ["a", "b"] * 3, "ds": [1, 1, 2, 2, 3, 3], "y": [3, 0, 4, 1, 2, 1]})
+    >>> forecast_frame(history, ["shop"], horizon=1).select("unique_id", "ds").rows()
+    [('Total', 4), ('a', 4), ('b', 4)]
+    """
+    keys = Keys.of(hierarchy, id, time, by, total)
+    horizon = whole_number(horizon, "horizon")
+    sums = sorted({whole_number(order, "each of orders") for order in orders} - {1}, reverse=True)
+    if any(horizon % order for order in sums):
+        raise InputError(f"Each of the orders {sums} must divide the horizon, which is {horizon}")
+    if not (keys.node_columns or sums):
+        raise InputError("There is nothing to reconcile: give a hierarchy or its levels, or temporal orders")
+    if isinstance(model, Mapping) and (absent := {1, *sums} - set(model)):
+        raise InputError(f"model has no entry for the orders {listing(sorted(absent))}")
+    job = _Job(
+        keys,
+        Measure(target, per, weight, every, missing),
+        horizon,
+        sums,
+        model,
+        Solver(method, fixed, on_unreachable, tolerance, threads),
+        Report.of(quantiles, draws, seed, layout),
+    )
+    if spark.is_frame(frame):
+        return spark.by_group(
+            frame, job, keys, keys.result_columns(), ({"order": int} if sums else {}) | job.report.schema
+        )
+    return job(as_frame(frame))
+
+
+@dataclass(frozen=True)
+class _Job:
+    keys: Keys
+    measure: Measure
+    horizon: int
+    orders: list[int]  # those above 1, longest first
+    model: Model | Mapping[int, Model] | None
+    solver: Solver
+    report: Report
+
+    def __call__(self, frame: Frame) -> Any:
+        pieces = [self._cells(history) for history in self.measure.histories(frame, self.keys)]
+        keys = key_columns(frame, self.keys, pieces)
+        if self.orders:
+            orders, _ = self._blocks()
+            keys = nw.from_native(joined(keys, {"order": np.tile(orders, len(keys) // len(orders))}))
+        return self.report.table(keys, all_values(pieces))
+
+    def _blocks(self) -> tuple[Any, Any]:
+        """The length and the first step of each stretch of time that is forecast."""
+        blocks = [(k, start) for k in [*self.orders, 1] for start in range(0, self.horizon, k)]
+        lengths, starts = np.array(blocks).T
+        return lengths, starts
+
+    def _cells(self, history: History) -> Cells:
+        part, first = history.part, self.keys.first_node
+        nodes = np.arange(first, len(part.hierarchy.nodes))
+        check_size(len(nodes) * self.horizon * len(self.report.names), MOST_VALUES, "values")
+        with named(part.title, step=history.ahead):
+            hierarchy = history.hierarchy(slice(-1, None))
+            if self.orders:
+                values = self._across_time(history, hierarchy)
+            else:
+                base, uppers = self._base(history, history.values, 1), len(hierarchy.upper)
+                forecast = self.solver(hierarchy, base[uppers:], base[:uppers], part.title, history.ahead)
+                values = self.report.values(forecast, part.title)
+        _, starts = self._blocks()
+        times = np.tile(history.calendar.at(history.sums.shape[1] + starts), len(nodes))
+        return Cells(part, np.repeat(nodes, len(starts)), np.full(len(times), part.rows[0]), values, times)
+
+    def _base(self, history: History, series: Floats, order: int) -> Distribution:
+        names = history.part.hierarchy.nodes[self.keys.first_node :]
+        if unseen := [names[node] for node in np.flatnonzero(np.isnan(series).all(axis=1))]:
+            length = f" over {order} whole steps" if order > 1 else ""
+            raise InputError(f"There is no known value{length} to fit a model to for {listing(unseen)}")
+        model = self.model[order] if isinstance(self.model, Mapping) else self.model
+        model = history.suitable(model, self.solver.threads)
+        with named(series=lambda node: repr(names[node])):
+            base = model.fit(series.copy()).forecast(self.horizon // order)
+        shape = len(series), self.horizon // order
+        if not isinstance(base, Distribution) or base.shape != shape:
+            raise InputError(f"The model's forecast must be a distribution shaped {shape}")
+        return base
+
+    def _across_time(self, history: History, hierarchy: Hierarchy) -> Floats:
+        if is_weighted(hierarchy):
+            raise InputError("orders sums over time, so it needs counts and a hierarchy without weights")
+        series = history.sums[self.keys.first_node :]
+        nodes, length = series.shape
+        parts, index, count = [], [], 0
+        for order in [*self.orders, 1]:
+            # Blocks end where the history ends, so none is unfinished; the oldest steps are left over.
+            blocks = series[:, length % order :].reshape(nodes, length // order, order).sum(axis=2)
+            base = self._base(history, blocks, order)
+            parts.append(base[tuple(np.indices(base.shape).reshape(2, -1))])
+            index.append(count + np.arange(nodes * base.shape[1]).reshape(base.shape))
+            count += index[-1].size
+        structure = Hierarchy.temporal(self.horizon, self.orders)
+        is_leaf = np.zeros((nodes, len(structure.nodes)), bool)
+        is_leaf[-len(hierarchy.bottom) :, -self.horizon :] = True
+        if self.keys.node_columns:
+            structure = hierarchy.cross(structure, separator=" @ ")
+        base, cells = concat(parts), np.hstack(index)
+        bottom, upper = base[cells[is_leaf]], base[cells[~is_leaf]]
+        forecast = self.solver(structure, bottom, upper, history.part.title, history.ahead)
+        values = self.report.values(forecast, history.part.title)
+        return values[:, np.argsort(np.argsort(is_leaf.ravel(), kind="stable"))]
