@@ -60,6 +60,11 @@ class Table:
     def has(self, name: str) -> bool:
         return _key(name) in map(_key, self.columns)
 
+    def others(self, names: Sequence[str]) -> list[str]:
+        """The columns apart from these."""
+        taken = set(map(self._find, filter(self.has, names)))
+        return [title for column, title in self._names.items() if column not in taken]
+
     def keep(self, rows: pl.Series) -> None:
         """Leave out the other rows from now on."""
         self._frame = self._frame.filter(rows)
