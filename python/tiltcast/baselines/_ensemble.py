@@ -14,7 +14,6 @@ from tiltcast._distributions.base import Distribution
 from tiltcast._errors import InputError
 from tiltcast._limits import check_size
 from tiltcast._options import Floats, numbers, refuse, whole_number
-from tiltcast._threads import thread_count
 
 # A draw takes about 40 bytes, in its marginal and in the joint.
 _MOST_DRAWS = 2**27
@@ -42,13 +41,12 @@ class Ensemble(Distribution):
         self._build(self._marginals, values.shape[:-1], names)
 
     def _marginals(self) -> _core.Batch:
-        """An atom at each draw: pieces of no width, with pieces of no mass between them."""
-        count = self._draws.shape[-1]
-        masses = np.resize([1 / count, 0], (1, 2 * count - 1))
+        """An atom at each distinct draw, as a segment of no width."""
         rows = []
-        for row in self._draws.reshape(-1, count):
-            is_whole = bool((row == np.floor(row)).all())
-            rows.append(_core.piecewise(np.repeat(np.sort(row), 2)[None], masses, is_whole, thread_count()))
+        for row in self._draws.reshape(-1, self._draws.shape[-1]):
+            values, counts = np.unique(row, return_counts=True)
+            atoms = np.column_stack([values, values, counts / len(row), np.zeros(len(values))])
+            rows.append(_core.segments(atoms[None], bool((values == np.floor(values)).all()), threads=1))
         return _core.join(rows)
 
     def _draw(self, seed: int, draws: Floats) -> bool:
