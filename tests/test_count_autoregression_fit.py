@@ -75,6 +75,13 @@ def test_status_tells_how_each_series_was_fitted():
     assert CountAutoregression().fit(y).status.tolist() == ["plain", "shrunk", "damped", "all_zero"]
 
 
+def test_an_explosive_fit_is_pulled_back_no_further_than_needed():
+    y = np.round(np.exp(np.outer(1.05 ** np.arange(4), np.linspace(3, 6, 100)))).ravel()
+    fitted = CountAutoregression([100]).fit(y)
+    assert fitted.status == "damped"
+    assert 0.99 < fitted.coefficients[1] < 1
+
+
 def test_constant_and_repeated_regressors_do_no_harm():
     x = np.random.default_rng(0).normal(size=300)
     y = simulate(1, 300, effect=0.3 * x)[0]

@@ -83,6 +83,11 @@ def test_sparse_and_short_series_forecast_near_their_average():
         assert CountAutoregression(2).fit(y).forecast(5).mean() == pytest.approx(mean, rel=0.05)
 
 
+def test_one_spike_does_not_set_the_dynamics():
+    y = np.append(np.random.default_rng(0).poisson(3, 99), 5000)
+    assert CountAutoregression(2).fit(y).forecast(10).mean().max() < 3 * y.mean()
+
+
 RUNS = st.tuples(st.sampled_from([0, 0, 0, 1, 2, 30, 10**4, 10**12, np.nan]), st.integers(1, 12))
 
 

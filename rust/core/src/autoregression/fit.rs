@@ -2,20 +2,19 @@
 
 use super::design::Design;
 use super::likelihood::{Likelihood, is_stationary};
-use super::{Lags, Series};
+use super::{Lags, SMALLEST_SIZE, Series};
 use crate::error::Result;
 use crate::parallel::Workers;
 
-/// Plain maximum likelihood needs this many complete rows a coefficient, and a nonzero count for each.
+/// Plain maximum likelihood needs this many complete rows a coefficient, a nonzero count for each, and no
+/// count larger than all the others together.
 const ROWS_PER_COEFFICIENT: usize = 4;
 /// It also needs every slope's standard error, per unit of its column's spread, to be below this.
 const LARGEST_STANDARD_ERROR: f64 = 1.0;
 /// The standard deviation of the prior that shrinks the slopes otherwise, in the same unit.
 const PRIOR_SD: f64 = 0.5;
-/// An explosive fit's roots are shrunk by this factor until it is stationary.
+/// An explosive fit's lag coefficients are shrunk by this factor until it is stationary.
 const DAMPING: f64 = 0.995;
-/// Smaller sizes come from one or two outliers, and give tails of absurd length.
-const SMALLEST_SIZE: f64 = 0.05;
 
 /// How the coefficients were reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,6 +87,7 @@ fn plain<'a>(
     let counts = || design.counts.iter().zip(&used).filter(|(_, used)| **used).map(|(&y, _)| y);
     if counts().count() < ROWS_PER_COEFFICIENT * free.len()
         || counts().filter(|&y| y > 0.0).count() <= free.len()
+        || counts().fold(0.0, f64::max) > 0.5 * counts().sum::<f64>()
     {
         return Ok(None);
     }
@@ -100,8 +100,10 @@ fn plain<'a>(
         likelihood.maximise(&mut coefficients, &others, workers)?;
     }
     let Some(information) = likelihood.maximise(&mut coefficients, free, workers)? else { return Ok(None) };
+    let pearson = pearson(&likelihood, &coefficients);
+    let dispersion = (pearson.iter().map(|(_, square)| square).sum::<f64>() / pearson.len() as f64).max(1.0);
     let is_determined = |(i, &index): (usize, &usize)| {
-        information.inverse_diagonal(i).sqrt() * spreads[index] < LARGEST_STANDARD_ERROR
+        (dispersion * information.inverse_diagonal(i)).sqrt() * spreads[index] < LARGEST_STANDARD_ERROR
     };
     Ok(free.iter().enumerate().skip(1).all(is_determined).then_some((likelihood, coefficients)))
 }
@@ -119,22 +121,30 @@ fn with_prior<'a>(design: &'a Design, spreads: &[f64]) -> Likelihood<'a> {
     Likelihood { design, used, precisions }
 }
 
-/// Shrinks the roots of the dynamics into the unit circle. Says whether any lay outside.
+/// Shrinks the lag coefficients until the dynamics are stationary. Says whether they were not.
 fn damp(lags: &Lags, coefficients: &mut [f64]) -> bool {
-    let all = || lags.counts.iter().chain(&lags.means);
+    let is_stable = |coefficients: &[f64]| {
+        is_stationary(lags.counts.iter().chain(&lags.means).zip(&coefficients[1..]))
+            && is_stationary(lags.means.iter().zip(&coefficients[lags.of_means()]))
+    };
     let mut damped = false;
-    while !is_stationary(all().zip(&coefficients[1..])) {
-        all().zip(&mut coefficients[1..]).for_each(|(&lag, c)| *c *= DAMPING.powi(lag as i32));
+    while !is_stable(coefficients) {
+        coefficients[1..lags.first_regressor()].iter_mut().for_each(|c| *c *= DAMPING);
         damped = true;
     }
     damped
 }
 
-/// The size at which Pearson's statistic equals its degrees of freedom.
-fn size(likelihood: &Likelihood, coefficients: &[f64], fitted: usize) -> f64 {
+/// Each row's mean and squared Pearson residual.
+fn pearson(likelihood: &Likelihood, coefficients: &[f64]) -> Vec<(f64, f64)> {
     let means = likelihood.means(coefficients);
     let rows = means.iter().zip(likelihood.design.counts).filter(|(mean, _)| **mean > 0.0);
-    let pearson: Vec<(f64, f64)> = rows.map(|(&mean, y)| (mean, (y - mean).powi(2) / mean)).collect();
+    rows.map(|(&mean, y)| (mean, (y - mean).powi(2) / mean)).collect()
+}
+
+/// The size at which Pearson's statistic equals its degrees of freedom.
+fn size(likelihood: &Likelihood, coefficients: &[f64], fitted: usize) -> f64 {
+    let pearson = pearson(likelihood, coefficients);
     let freedom = pearson.len().saturating_sub(fitted).max(1) as f64;
     // The statistic's reciprocal is concave and nearly linear in 1/size, so Newton's method on it climbs
     // straight to the root.

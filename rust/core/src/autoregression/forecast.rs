@@ -6,7 +6,7 @@ use rand_distr::{Distribution, Gamma, Poisson};
 use rand_pcg::Pcg64;
 
 use super::design::Design;
-use super::{Lags, Series};
+use super::{Lags, SMALLEST_SIZE, Series};
 use crate::error::Result;
 use crate::parallel::Workers;
 
@@ -120,7 +120,7 @@ fn mixture(means: &[f64], size: f64) -> Moments {
         return Moments { mean, size };
     }
     let spread = means.iter().map(|m| (m / mean - 1.0).powi(2)).sum::<f64>() / n;
-    Moments { mean, size: 1.0 / ((1.0 + spread) / size + spread) }
+    Moments { mean, size: (1.0 / ((1.0 + spread) / size + spread)).max(SMALLEST_SIZE) }
 }
 
 fn draw(mean: f64, size: f64, random: &mut Pcg64) -> f64 {

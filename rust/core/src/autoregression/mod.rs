@@ -11,6 +11,9 @@ mod likelihood;
 pub use fit::{Estimate, Fit, fit};
 pub use forecast::{Moments, Paths, forecast};
 
+/// Smaller sizes come from one or two outliers, and give tails of absurd length.
+const SMALLEST_SIZE: f64 = 0.05;
+
 /// Which lags enter the model. Coefficients come in the order: intercept, `counts`, `means`, regressors.
 pub struct Lags {
     /// Lags of `log(1 + y)`, each 1 or more.
