@@ -62,6 +62,7 @@ SAME = {
     "trailing separators": CLEAN.replace("\n", ",,\n"),
     "index column": "\n".join(f"{i or ''},{line}" for i, line in enumerate(CLEAN.splitlines())),
     "spaces and quotes": CLEAN.replace("1234.5", '"1,234.5"').replace(",", ", ").replace("1, 2", "1,2"),
+    "line breaks and colour codes": CLEAN.replace("week", '"week\n"').replace("007", "\x1b[1m007\x1b[0m"),
     "percentages": CLEAN.replace("0.25", "25%"),
     "not available": CLEAN.replace("NA,", "NA,n/a"),
 }
@@ -196,6 +197,8 @@ def test_ambiguous_dates_name_their_flag(column):
         (CLEAN.replace("cases", "cases,cases"), "2 columns named 'cases'"),
         (CLEAN.replace("Zürich", "Paris, Texas"), "line 3 has more fields"),
         (CLEAN.replace("Zürich", '"Zürich'), "line 3: a quotation mark"),
+        ("week,area,cases\n1,,2\n", "'area' has no values"),
+        (CLEAN + "Total,,1234.75\n", "line 5.*'Total' is not a date.*totals"),
         (CLEAN + ",Total,1234.75\n", "line 5, column 'week' is empty"),
         (CLEAN.replace("01-13", "02-30"), "line 3.*'2024-02-30' is not a date"),
         (gzip.compress(CLEAN.encode()), "compressed"),

@@ -9,6 +9,6 @@ hierarchy = tc.Hierarchy.from_children({"All shops": [f"shop {number}" for numbe
 shops = tc.NegativeBinomial(mean=np.linspace(1, 9, 12), size=20)
 total = tc.NegativeBinomial(mean=[84], size=40)
 
-ax = tc.reconcile(hierarchy, shops, total).plot("All shops", actual=81)
+ax = tc.reconcile(hierarchy, shops, total).plot("All shops", actual=76)
 ax.set_xlabel("units sold")
 ax.figure.savefig(Path(__file__).with_suffix(".png"), dpi=130)

@@ -60,7 +60,9 @@ def parse_times(
     if or_text and not spelling and not any(moments):
         return column
     if None in moments:
-        raise problem(texts[moments.index(None)], "is not a date. Give its format, as in --dates %d.%m.%Y.")
+        advice = "Correct it, or remove it if it holds totals or a note"
+        advice = advice if any(moments) else "Give the dates' format, as in --dates %d.%m.%Y"
+        raise problem(texts[moments.index(None)], f"is not a date. {advice}.")
     return column.replace_strict(texts, _series([moment for moment in moments if moment]))
 
 

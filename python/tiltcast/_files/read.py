@@ -30,7 +30,8 @@ def _key(name: str) -> str:
 
 
 def _tidy(text: pl.Expr) -> pl.Expr:
-    text = text.str.replace_all("[\u200b\ufeff]", "").str.replace_all("[\u00a0\u202f]", " ")
+    """Drops what cannot be seen, and makes a plain space of line breaks, tabs and no-break spaces."""
+    text = text.str.replace_all(r"[\u200b\ufeff]|\x1b\[[\d;]*m", "").str.replace_all(r"\s*[\s&&[^ ]]\s*", " ")
     return text.str.normalize("NFC").str.strip_chars().replace("", None)
 
 
@@ -72,6 +73,8 @@ class Table:
     def labels(self, name: str) -> pl.Series:
         """A column as text, so that 007 stays 007."""
         column = self._column(name)
+        if column.is_null().all():
+            raise InputError(f"{self.name}, column {name!r} has no values.")
         if column.dtype.is_float() and (column.fill_nan(None) % 1 == 0).all():
             column = column.fill_nan(None).cast(pl.Int64, strict=False)
         # The apostrophe is the one that keeps a spreadsheet from running the label as a formula.
@@ -160,12 +163,14 @@ class Table:
 
     def _warn_of_near_twins(self, column: pl.Series) -> None:
         labels = column.drop_nulls().unique(maintain_order=True)
-        keys = labels.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|\.$", "")
+        keys = (
+            labels.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s+|\.$|</?[a-z]+>|\*\*|`", "")
+        )
         for key in keys.filter(keys.is_duplicated()).head(1):
             twins = labels.filter(keys == key)
             row = min(((column == twin).arg_true() for twin in twins), key=len)[0]
             warnings.warn(
                 f"{self._place(column.name, row)}: the labels {listing(twins)} differ only in letter case, "
-                "spacing or a final period. They are taken as different series.",
+                "spacing, markup or a final period. They are taken as different series.",
                 stacklevel=2,
             )

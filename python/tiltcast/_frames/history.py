@@ -117,7 +117,10 @@ class Measure:
         check_unique(part.nodes * length + steps, lambda slot: place(*divmod(slot, length)))
         for index, (name, values) in enumerate(observed.items()):
             for row in np.flatnonzero(np.isinf(values) | ((values < 0) & (index == 1)))[:1]:
-                raise InputError(f"{place(part.nodes[row], steps[row])} has {name!r} = {values[row]:g}")
+                raise InputError(
+                    f"{place(part.nodes[row], steps[row])} has {name!r} = {values[row]:g}, "
+                    "but values are finite and exposures 0 or more"
+                )
             given[part.nodes, steps, index] = values
         if self.weight is not None:
             given[..., 0] = np.where(given[..., 1] == 0, 0, given[..., 0] * given[..., 1])

@@ -20,7 +20,7 @@ _MOST_BINS, _MOST_BARS = 400, 60
 _STYLES: dict[str, dict[str, Any]] = {
     "base": {"color": ORANGE, "linewidth": 1.6},
     "convolved": {"color": GREY, "linewidth": 1.4, "linestyle": "--"},
-    "reconciled": {"color": BLUE, "linewidth": 2.2},
+    "reconciled": {"color": BLUE, "linewidth": 2.4, "zorder": 1.5},
 }
 
 
@@ -71,9 +71,8 @@ def densities(
         ax.axvline(float(outcome), label="outcome", color=INK, linewidth=1.2, linestyle=":")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None), ylabel="probability" if is_count else "density")
     ax.set_title(title, loc="left")
-    if is_count:
-        ax.locator_params(axis="x", integer=True)
-    ax.legend(frameon=False)
+    ax.locator_params(axis="x", nbins=6, integer=is_count)
+    ax.legend(edgecolor="none", framealpha=0.9)
     return ax
 
 

@@ -73,7 +73,6 @@ def fan(
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_xlabel("step" if times is None else "")
     ax.set_title(title, loc="left")
-    ax.margins(x=0.02)
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
