@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, TypeVar
@@ -10,10 +12,11 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast import _core
+from tiltcast import _core, _storage
 from tiltcast._distributions.base import Distribution, decoded
+from tiltcast._errors import LimitError
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats
+from tiltcast._options import Floats, aligned
 from tiltcast._places import explained
 from tiltcast._problem import Problem
 from tiltcast._threads import thread_count
@@ -136,6 +139,27 @@ class Forecast(Distribution):
 
         return densities(self, node, step=step, actual=actual, ax=ax)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the forecast to a file, whole or not at all. The format is versioned and holds no pickle."""
+        leaves = None
+        with suppress(LimitError):  # the aggregates are worth keeping even if the leaves are out of reach
+            leaves = self._leaves
+        solution = self._upper._batch, self._gamma, self._statuses
+        _storage.save(path, _storage.Saved(self._hierarchy, self._problem, solution, leaves))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, threads: int | None = None) -> Forecast:
+        """Reads what `save` wrote: the same marginals, and for a seed the same draws.
+
+        A cut, corrupt or newer file raises `InputError`. `threads` caps the result's, as in `reconcile`.
+        """
+        thread_count(threads)
+        hierarchy, problem, solution, leaves = _storage.load(path)
+        made = cls._solved(hierarchy, problem, solution, threads)
+        if leaves is not None:
+            made._leaves = leaves
+        return made
+
     @cached_property
     def _leaves(self) -> _core.Batch:
         return self._call(lambda threads: _core.leaves(self._problem, self._upper._batch, threads))
@@ -179,6 +203,11 @@ class Forecast(Distribution):
 def _unpickled(
     hierarchy: Hierarchy, encoded: Any, upper: Distribution, gamma: Floats, statuses: bytes
 ) -> Forecast:
-    bases = encoded.bases and (decoded(encoded.bases[0]), encoded.bases[1])
-    problem = encoded._replace(leaves=decoded(encoded.leaves), bases=bases)
+    problem = encoded._replace(
+        edges=tuple(map(aligned, encoded.edges)),
+        leaves=decoded(encoded.leaves),
+        means=aligned(encoded.means),
+        bases=encoded.bases and (decoded(encoded.bases[0]), aligned(encoded.bases[1])),
+        leaf_tilts=None if encoded.leaf_tilts is None else aligned(encoded.leaf_tilts),
+    )
     return Forecast._solved(hierarchy, problem, (upper._batch, gamma, statuses), None)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiltcast._errors import InputError, LimitError
+from tiltcast._limits import MOST_VALUES, check_size
 
 Floats = NDArray[np.float64]
 
@@ -29,12 +30,19 @@ def share(value: Any, name: str) -> float:
 
 def numbers(values: ArrayLike, name: str) -> Floats:
     """`values` as an aligned, C-ordered float array. Masked entries and None become NaN."""
+    if isinstance(values, np.ndarray) and values.size > MOST_VALUES:  # a broadcast view can be any size
+        check_size(values.size, MOST_VALUES, f"values in {name}")
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers ({error})") from error
+    return aligned(array)
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """The core refuses misaligned arrays, such as those unpickled out of band."""
     return array if array.flags.aligned else array.copy()
 
 

@@ -11,7 +11,7 @@ from tiltcast._distributions.base import Distribution
 from tiltcast._errors import InputError
 from tiltcast._forecast import STATUSES, Forecast
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._limits import DEFAULT_TOLERANCE, MOST_DISTRIBUTIONS, check_size, checked_tolerance
+from tiltcast._limits import DEFAULT_TOLERANCE, check_distributions, checked_tolerance
 from tiltcast._places import OnUnreachable, check_policy, explained, report_unreachable
 from tiltcast._problem import Problem, aligned_bottom, aligned_upper
 from tiltcast._projection import project
@@ -80,7 +80,7 @@ def reconcile(
     leaves = aligned_bottom(hierarchy, bottom)
     step_shape, nodes = leaves.shape[1:], len(hierarchy.nodes)
     steps = step_shape[0] if step_shape else 1
-    check_size(nodes * steps, MOST_DISTRIBUTIONS, "distributions")
+    check_distributions(nodes * steps)
     means, bases = aligned_upper(hierarchy, upper, step_shape)
     problem = Problem(
         hierarchy._edges, nodes, steps, leaves._batch, means, bases, method, checked_tolerance(tolerance)

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from tiltcast import _core
 from tiltcast._distributions.names import by_position, checked_names, kept_names
 from tiltcast._errors import InputError
-from tiltcast._limits import MOST_DISTRIBUTIONS, MOST_VALUES, check_size
-from tiltcast._options import Floats, numbers, refuse, seed_number, whole_number
+from tiltcast._limits import MOST_VALUES, check_distributions, check_size
+from tiltcast._options import Floats, aligned, numbers, refuse, seed_number, whole_number
 from tiltcast._places import explained
 from tiltcast._threads import thread_count
 
@@ -144,7 +144,7 @@ class Distribution:
     def _broadcast_batch(self, shape: tuple[int, ...]) -> _core.Batch:
         if shape == self._shape:
             return self._batch
-        check_size(prod(shape), MOST_DISTRIBUTIONS, "distributions")
+        check_distributions(prod(shape))
         return self._batch.take(np.broadcast_to(self._places(), shape).ravel())
 
     def _places(self) -> NDArray[np.int64]:
@@ -162,6 +162,7 @@ class Distribution:
         return self._rows[name]
 
     def _subset(self, places: NDArray[np.int64], names: tuple[str, ...] | None) -> Distribution:
+        check_distributions(places.size)
         return self._of(self._batch.take(places.ravel()), places.shape, names, self._threads)
 
     def __getitem__(self, key: Any) -> Distribution:
@@ -217,7 +218,7 @@ def _unpickled(
 
 def decoded(encoded: tuple[Floats, NDArray[np.int64]]) -> _core.Batch:
     """The batch that `Batch.encode` gave these arrays for."""
-    return _core.decode(*encoded, thread_count())
+    return _core.decode(aligned(encoded[0]), aligned(encoded[1]), thread_count())
 
 
 def broadcast_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:

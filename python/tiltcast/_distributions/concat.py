@@ -1,12 +1,14 @@
 """Joining distributions of any families."""
 
 from collections.abc import Iterable
+from math import prod
 from typing import Any
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution, require_distribution
 from tiltcast._distributions.names import checked_names
 from tiltcast._errors import InputError
+from tiltcast._limits import check_distributions
 
 
 def concat(distributions: Iterable[Distribution], *, names: Iterable[Any] | None = None) -> Distribution:
@@ -30,6 +32,7 @@ def concat(distributions: Iterable[Distribution], *, names: Iterable[Any] | None
         if names is None and (part.names is None) != (parts[0].names is None):
             raise InputError(f"Only one of parts 0 and {number} has names; name every part, or pass names=")
     shape = (sum(len(part) if part.shape else 1 for part in parts), *parts[0].shape[1:])
+    check_distributions(prod(shape))
     if names is None and parts[0].names is not None:
         names = [name for part in parts for name in part.names or ()]
     return Distribution._of(_core.join([part._batch for part in parts]), shape, checked_names(names, shape))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution, broadcast_shape
-from tiltcast._limits import MOST_DISTRIBUTIONS, check_size
+from tiltcast._limits import check_distributions
 from tiltcast._options import numbers
 
 
@@ -24,9 +24,9 @@ class _Parametric(Distribution):
         first, second = numbers(given_first, first_name), numbers(given_second, second_name)
         if second.ndim and first.shape != second.shape:
             shape = broadcast_shape(**{first_name: first.shape, second_name: second.shape})
-            check_size(prod(shape), MOST_DISTRIBUTIONS, "distributions")
+            check_distributions(prod(shape))
             first, second = (np.broadcast_to(values, shape).copy() for values in (first, second))
-        check_size(first.size, MOST_DISTRIBUTIONS, "distributions")
+        check_distributions(first.size)
         self._build(lambda: _core.parametric(family, first, second), first.shape, names)
 
 
