@@ -6,13 +6,13 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tiltcast import _core, _storage
+from tiltcast._cached import cached_property
 from tiltcast._distributions.base import Distribution, decoded
 from tiltcast._errors import LimitError
 from tiltcast._hierarchy import Hierarchy

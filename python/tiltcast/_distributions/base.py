@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
 from math import prod
 from typing import Any, TypeVar
 
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiltcast import _core
+from tiltcast._cached import cached_property
 from tiltcast._distributions.names import by_position, checked_names, kept_names
 from tiltcast._errors import InputError
 from tiltcast._limits import MOST_VALUES, check_distributions, check_size

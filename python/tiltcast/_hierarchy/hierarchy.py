@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tiltcast._cached import cached_property
 from tiltcast._errors import InputError, listing
 from tiltcast._hierarchy.children import children_layout
 from tiltcast._hierarchy.crossing import Factor, crossed_layout

@@ -31,7 +31,7 @@ _TYPES = {"float64": np.dtype("<f8"), "int64": np.dtype("<i8"), "uint8": np.dtyp
 def check_file_size(size: int) -> None:
     if size > MOST_FILE_BYTES:
         raise LimitError(
-            f"the file is past the limit of {MOST_FILE_BYTES / 2**30:g} GiB; save fewer steps or nodes in each"
+            f"the file is past the limit of {MOST_FILE_BYTES / 2**30:g} GiB; split the forecast by step"
         )
 
 
