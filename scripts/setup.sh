@@ -44,7 +44,7 @@ import os, pathlib, shlex, sys
 from puccinialin import setup_rust
 
 settings = pathlib.Path(sys.argv[1])
-found = setup_rust(location=settings.with_suffix(""))
+found = setup_rust(settings.with_suffix(""))
 lines = [f"export {name}={shlex.quote(found[name])}" for name in ("RUSTUP_HOME", "CARGO_HOME")]
 settings.write_text("\n".join([*lines, 'export PATH="$CARGO_HOME/bin:$PATH"\n']))
 PYTHON
