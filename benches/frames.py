@@ -1,9 +1,13 @@
 """The frame path: what conversion adds to reconciling, and the whole beside hierarchicalforecast.
 
-Run: python benches/frames.py
+Run: python benches/frames.py [METHOD]. The default, sequential, is quick and so a hard test of conversion.
 """
 
+import sys
+from contextlib import ExitStack
 from functools import partial
+from time import perf_counter
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -14,10 +18,12 @@ from hierarchicalforecast.core import HierarchicalReconciliation
 from hierarchicalforecast.methods import MinTrace
 from hierarchicalforecast.utils import aggregate
 from scipy.special import ndtri
+from tiltcast._frames.report import Report
+from tiltcast._frames.solver import Solver
 from timing import hardware, medians, readable
 
 LEVELS = ["region", "store", "item"]
-QUANTILES = [0.05, 0.25, 0.5, 0.75, 0.95]
+METHOD = sys.argv[1] if len(sys.argv) > 1 else "sequential"
 HUB_LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
 KINDS = {"pandas": pd.DataFrame.copy, "Polars": pl.from_pandas, "PyArrow": pa.Table.from_pandas}
 
@@ -43,26 +49,42 @@ def keys(hierarchy, steps, repeats=1):
     return labels.assign(unique_id=nodes).merge(times, how="cross")
 
 
-def on_arrays(hierarchy, family, *arguments):
-    """The same work as the frame path, with no table on either side."""
-    uppers = len(hierarchy.upper)
-    bottom, upper = (family(*(a[rows] for a in arguments)) for rows in (slice(uppers, None), slice(uppers)))
-    forecast = tc.reconcile(hierarchy, bottom, upper)
-    return forecast.quantile(QUANTILES), forecast.mean(), forecast.var()
+def split_time(job):
+    """The seconds spent converting, and those that the array API would spend too.
+
+    The second part is building the distributions, reconciling them, and taking moments and quantiles.
+    """
+    inside = []
+
+    def timed(function):
+        def call(*arguments):
+            start = perf_counter()
+            result = function(*arguments)
+            inside.append(perf_counter() - start)
+            return result
+
+        return call
+
+    with ExitStack() as patches:
+        for owner, name in [(tc.Distribution, "_build"), (Solver, "__call__"), (Report, "values")]:
+            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        start = perf_counter()
+        job()
+    return perf_counter() - start - sum(inside), sum(inside)
 
 
-def compare(title, frame, hierarchy, arrays, **options):
-    print(f"\n{title}: {len(frame):,} shuffled rows")
+def compare(title, frame, hierarchy, **options):
+    print(f"\n{title}: {len(frame):,} shuffled rows, method={METHOD}")
     frame = frame.sample(frac=1, random_state=1, ignore_index=True)
     for kind, convert in KINDS.items():
-        by_id = partial(tc.reconcile_frame, convert(frame.drop(columns=LEVELS)), hierarchy, **options)
-        by_levels = partial(tc.reconcile_frame, convert(frame.drop(columns="unique_id")), LEVELS, **options)
-        reconciling, *wholes = medians(arrays, by_id, by_levels, rounds=3)
-        for matching, whole in zip(["ids", "levels"], wholes, strict=True):
+        for matching, unused, structure in [("ids", LEVELS, hierarchy), ("levels", "unique_id", LEVELS)]:
+            table = convert(frame.drop(columns=unused))
+            job = partial(tc.reconcile_frame, table, structure, method=METHOD, **options)
+            converting, reconciling = split_time(job)
             print(
-                f"  {kind:<8} by {matching:<7} whole {readable(whole):>8}"
-                f"  reconciling {readable(reconciling):>8}"
-                f"  conversion / reconciling {whole / reconciling - 1:5.2f}"
+                f"  {kind:<8} by {matching:<7} converting {readable(converting):>8}"
+                f"  reconciling {readable(reconciling):>8}  ratio {converting / reconciling:5.2f}",
+                flush=True,
             )
 
 
@@ -70,16 +92,14 @@ def conversion():
     _, hierarchy, means = retail(10, 10, 100, steps=100)
     sizes = 2 + means / 2
     frame = keys(hierarchy, 100).assign(mean=means.ravel(), size=sizes.ravel())
-    arrays = partial(on_arrays, hierarchy, tc.NegativeBinomial, means, sizes)
-    compare("Negative binomial parameters", frame, hierarchy, arrays)
+    compare("Negative binomial parameters", frame, hierarchy)
 
     _, hierarchy, means = retail(4, 10, 25, steps=42)
     values = tc.NegativeBinomial(means, 2 + means / 2).quantile(HUB_LEVELS)
     frame = keys(hierarchy, 42, len(HUB_LEVELS)).assign(
         quantile=np.tile(HUB_LEVELS, means.size), value=values.ravel()
     )
-    arrays = partial(on_arrays, hierarchy, partial(tc.Quantiles, HUB_LEVELS, support="count"), values)
-    compare("A hub's quantile rows", frame, hierarchy, arrays, support="count")
+    compare("A hub's quantile rows", frame, hierarchy, support="count")
 
 
 def beside_hierarchicalforecast():
@@ -97,7 +117,7 @@ def beside_hierarchicalforecast():
         theirs, *ours = medians(
             partial(peer.reconcile, base, tags, matrix, level=[50, 90], intervals_method="normality"),
             *(partial(tc.reconcile_frame, base, matrix, support=support) for support in ("count", "real")),
-            rounds=3,
+            rounds=1,
         )
         print(f"  {len(leaves):,} leaves: hierarchicalforecast's MinT with normality {readable(theirs)}")
         for support, taken in zip(("count", "real"), ours, strict=True):

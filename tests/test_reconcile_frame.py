@@ -229,6 +229,7 @@ def changed(column, value):
         (GOOD.drop("size"), {"support": "real"}, "mean alone"),
         (GOOD.drop("mean"), {}, "No column holds forecasts"),
         (GOOD, {"time": "week"}, "no column 'week'"),
+        (GOOD, {"by": "unique_id", "hierarchy": LEVELS}, "only one of"),
         (GOOD, {"by": "ds"}, "only one of"),
         (GOOD, {"support": "counts"}, "support must be"),
         (GOOD, {"quantiles": [95]}, "between 0 and 1"),

@@ -32,7 +32,7 @@ def _key(name: str) -> str:
 def _tidy(text: pl.Expr) -> pl.Expr:
     """Drops what cannot be seen, and makes a plain space of line breaks, tabs and no-break spaces."""
     text = text.str.replace_all(r"[\u200b\ufeff]|\x1b\[[\d;]*m", "").str.replace_all(r"\s*[\s&&[^ ]]\s*", " ")
-    return text.str.normalize("NFC").str.strip_chars().replace("", None)
+    return text.str.normalize("NFC").str.strip_chars()
 
 
 class Table:
@@ -44,7 +44,9 @@ class Table:
         self._cells = cells = read_cells(path, self.name, encoding=dialect.encoding, sheet=dialect.sheet)
         self._unit = "line" if cells.separator else "row"
         frame = cells.frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
-        frame = frame.with_columns(_tidy(pl.col(pl.String)))
+        is_untidy = frame.select(pl.col(pl.String).str.contains("[^ -~]|^ | $").any())
+        frame = frame.with_columns(_tidy(pl.col(column.name)) for column in is_untidy if column.any())
+        frame = frame.with_columns(pl.col(pl.String).replace("", None))
         frame = frame.filter(pl.any_horizontal(pl.exclude(LINE).is_not_null()))
         if cells.has_names:
             self._names = {column: column.strip() for column in frame.columns[1:]}

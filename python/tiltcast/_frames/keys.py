@@ -59,7 +59,7 @@ class Keys:
             keys = cls(hierarchy, [], id, time, groups, None)
         else:
             keys = cls(Hierarchy.from_frame(hierarchy), [], id, time, groups, None)
-        roles = Counter([*groups, *keys.node_columns, *([time] if time else [])])
+        roles = Counter([*groups, *({id, *keys.levels} if keys.node_columns else ()), *filter(None, [time])])
         if twice := [name for name, count in roles.items() if count > 1]:
             raise InputError(f"{listing(twice)} can be only one of by, id, time and the levels")
         return keys
