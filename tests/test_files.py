@@ -1,5 +1,6 @@
 import gzip
 import os
+import tracemalloc
 import unicodedata
 from datetime import date, datetime, timezone
 
@@ -231,8 +232,13 @@ def test_a_workbook_with_titles_mixed_cells_and_two_sheets(tmp_path):
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as sparse:
         sparse.truncate(cells.MAX_FILE_BYTES + 1)
-    with pytest.raises(LimitError, match="2 GiB"):
-        rows(tmp_path / "huge.csv")
+    tracemalloc.start()
+    try:
+        with pytest.raises(LimitError, match="2 GiB"):
+            rows(tmp_path / "huge.csv")
+        assert tracemalloc.get_traced_memory()[1] < 1 << 20
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("suffix", [".parquet", ".xlsx"])
