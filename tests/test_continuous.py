@@ -1,0 +1,206 @@
+"""Weighted sums on adaptive grids, against closed forms and quadrature."""
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+import tiltcast as tc
+
+LEVELS = np.r_[1e-4, 0.003, np.linspace(0.02, 0.98, 13), 0.9995]
+METHODS = ["convolution", "independent", "sequential", "coherent_tilt", "conditioning", "top_down", "blend"]
+
+
+def tilted_total(leaves, weights, target):
+    forecast = tc.reconcile(tc.Hierarchy.from_matrix([weights]), leaves, [target], method="sequential")
+    return forecast[0], forecast.gamma[0]
+
+
+def assert_matches(ours, exact, tolerance=1e-5):
+    x = exact.ppf(np.r_[LEVELS, np.linspace(0.001, 0.999, 400)])
+    assert_allclose(ours.cdf(x), exact.cdf(x), rtol=0, atol=tolerance)
+    assert ours.mean() == pytest.approx(exact.mean(), rel=1e-9)
+    assert ours.var() == pytest.approx(exact.var(), rel=1e-4)
+
+
+class TiltedBeta:
+    """By quadrature over the untilted quantile, on which the integrand has no pole."""
+
+    def __init__(self, a, b, theta):
+        self.beta, self.theta = stats.beta(a, b), theta
+        self.levels = special.expit(np.linspace(-34, 34, 40_001))
+        self.x = self.beta.ppf(self.levels)
+        self.sums = integrate.cumulative_simpson(
+            np.exp(theta * (self.x - self.beta.mean())) * self.levels * self.levels[::-1], initial=0
+        )
+        self.sums /= self.sums[-1]
+
+    def cdf(self, x):
+        return np.interp(special.logit(self.beta.cdf(x)), np.linspace(-34, 34, 40_001), self.sums)
+
+
+BETA_PAIRS = [
+    ((2, 5), (3, 3), 0.75),
+    ((1, 1), (1, 1), 0.999),
+    ((3, 400), (30, 5000), 0.5),
+    ((1e6, 1e6), (1e6, 3e5), 0.3),
+    ((2, 3), (4, 2), 0.999),
+    ((1, 1e6), (2, 1e6), 0.4),
+    ((0.2, 2e5), (0.5, 5e5), 0.5),
+    ((0.2, 3), (0.2, 5), 0.6),
+    ((0.2, 3), (50, 50), 0.999),
+    ((0.2, 3), (50, 50), 0.001),
+    ((4, 0.5), (1e6, 1), 0.5),
+]
+
+
+@pytest.mark.parametrize("shift", [0, -0.3, 0.4])
+@pytest.mark.parametrize(("first", "second", "weight"), BETA_PAIRS)
+def test_two_betas_match_quadrature(first, second, weight, shift):
+    weights, leaves = np.array([weight, 1 - weight]), tc.Beta(*np.transpose([first, second]))
+    target = weights @ leaves.mean() + shift * np.sqrt(weights**2 @ leaves.var())
+    total, gamma = tilted_total(leaves, weights, target)
+    parts = [(TiltedBeta(*shapes, gamma * w), w) for shapes, w in zip((first, second), weights, strict=True)]
+    (narrow, narrow_weight), (wide, wide_weight) = sorted(parts, key=lambda part: part[0].beta.std() * part[1])
+    x = total.quantile(LEVELS)
+    exact = integrate.trapezoid(wide.cdf((x[:, None] - narrow_weight * narrow.x) / wide_weight), narrow.sums)
+    assert_allclose(total.cdf(x), exact, rtol=0, atol=1e-5)
+    assert total.mean() == pytest.approx(target, rel=1e-9)
+    variances = [np.cov(part.x, aweights=np.gradient(part.sums).clip(0), bias=True) * w**2 for part, w in parts]
+    assert total.var() == pytest.approx(sum(variances), rel=1e-4)
+
+
+def test_the_error_at_a_pole_inside_the_range_is_as_stated():
+    """Opposite poles meet at 0.5. Grids are refined without limit only at the ends of the range."""
+    total, other = tc.convolve(tc.Beta([0.2, 3], [3, 0.2]), [0.5, 0.5]), TiltedBeta(0.2, 3, 0)
+    for distance, error in [(0, 2e-2), (1e-5, 2e-2), (1e-4, 1e-3), (1e-3, 1e-5), (0.1, 1e-5)]:
+        for x in (0.5 - distance, 0.5 + distance):
+            exact = integrate.trapezoid(stats.beta.sf(1 - 2 * x + other.x, 0.2, 3), other.sums)
+            assert total.cdf(x) == pytest.approx(exact, abs=error)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.2, 0.2), (0.2, 1e6), (3, 400), (1e6, 0.5), (1e3, 1e3)])
+@pytest.mark.parametrize("odds", [1e-3, 0.5, 1.2, 1e3])
+def test_tilted_beta_moments_match_mpmath(a, b, odds):
+    target = a * odds / (a * odds + b)
+    tilted, gamma = tilted_total(tc.Beta([a], [b]), [1], target)
+    with mpmath.workdps(30):
+        # Kummer's transformation keeps every term of the series positive.
+        series = [
+            mpmath.hyp1f1(a + k if gamma > 0 else b, mpmath.mpf(a) + b + k, abs(gamma), maxterms=10**7) for k in range(3)
+        ] if abs(gamma) < 2e4 else None
+    assert tilted.mean() == pytest.approx(target, rel=1e-9)
+    if series:
+        mean = a / (a + b) * series[1] / series[0]
+        square = mpmath.mpf(a) * (a + 1) / (a + b) / (a + b + 1) * series[2] / series[0]
+        assert float(mean) == pytest.approx(target, rel=1e-10)
+        assert tilted.var() == pytest.approx(float(square - mean**2), rel=1e-4, abs=1e-15)
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 12, 60])
+def test_irwin_hall(n):
+    assert_matches(tc.convolve(tc.Beta(np.ones(n), 1)), stats.irwinhall(n))
+
+
+@pytest.mark.parametrize(("n", "target"), [(2, 0.3), (3, 2.6), (12, 2)])
+def test_tilted_irwin_hall(n, target):
+    total, gamma = tilted_total(tc.Beta(np.ones(n), 1), np.ones(n), target)
+    x = np.linspace(0, n, 500 * n + 1)
+    sums = integrate.cumulative_simpson(stats.irwinhall(n).pdf(x) * np.exp(gamma * x), initial=0)
+    assert_allclose(total.cdf(x), sums / sums[-1], rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize("factor", [0.01, 1, 30])
+@pytest.mark.parametrize(("count", "least", "most"), [(2, 0.2, 0.3), (3, 0.5, 2), (300, 0.2, 0.6), (800, 0.3, 40)])
+def test_gammas_with_one_scale(count, least, most, factor):
+    shapes = np.random.default_rng(count).uniform(least, most, count)
+    total, _ = tilted_total(tc.Gamma(shapes, 2.5), np.ones(count), 2.5 * factor * shapes.sum())
+    assert_matches(total, stats.gamma(shapes.sum(), scale=2.5 * factor))
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_the_tolerance_sets_the_error(tolerance):
+    total = tc.convolve(tc.Gamma([0.7, 1.5, 9], 1), tolerance=tolerance)
+    x = np.linspace(0, 30, 999)
+    assert_allclose(total.cdf(x), stats.gamma.cdf(x, 11.2), rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize("target", [-3, 400])
+def test_normals_with_a_negative_weight(target):
+    total, _ = tilted_total(tc.Normal([1, 2, 5], [3, 0.001, 1]), [2, 1000, -4], target)
+    assert_matches(total, stats.norm(target, np.sqrt(53)))
+
+
+def test_a_negative_weight_on_a_grid():
+    assert_matches(tc.convolve(tc.concat([tc.Gamma(1, [2, 2]), tc.Normal(3, 0)]), [1, -1, 1]), stats.laplace(3, 2))
+    assert_matches(tc.convolve(tc.concat([tc.Gamma(1, 3), tc.Normal(1, 2)]), [1, -1]), stats.exponnorm(1.5, -1, 2))
+
+
+def test_weights_may_vary_by_step():
+    share = np.array([0.2, 0.5, 0.9])
+    h = tc.Hierarchy.from_children({"rate": ["a", "b"]}, {"a": share, "b": 1 - share})
+    total = tc.reconcile(h, tc.Gamma(2, [1 / share, 1 / (1 - share)]), method="convolution")["rate"]
+    for step in range(3):
+        assert_matches(total[step], stats.gamma(4))
+
+
+def test_atoms_stay_atoms():
+    leaves = tc.Inflated(tc.Beta([2, 5], [3, 2]), zero=[0.3, 0.2], one=[0.1, 0.05])
+    total, x = tc.convolve(leaves, [0.7, 0.3]), np.linspace(0.001, 0.999, 57)
+    assert_allclose(total.pmf([0, 0.3, 0.5, 0.7, 1]), [0.06, 0.015, 0, 0.02, 0.005], rtol=1e-7)
+    inner = stats.beta.ppf((np.arange(20_000) + 0.5) / 20_000, 5, 2)
+    spread = leaves[0].cdf((x[:, None] - 0.3 * inner) / 0.7) - 0.3 * (x[:, None] >= 0.3 * inner)
+    spread -= 0.1 * (x[:, None] >= 0.7 + 0.3 * inner)
+    atoms = 0.3 * stats.beta.cdf(x / 0.3, 5, 2) + 0.1 * stats.beta.cdf((x - 0.7) / 0.3, 5, 2)
+    exact = 0.2 * leaves[0].cdf(x / 0.7) + 0.05 * leaves[0].cdf((x - 0.3) / 0.7) + 0.75 * (spread.mean(1) + atoms)
+    assert_allclose(total.cdf(x), exact, rtol=0, atol=1e-5)
+    tilted = tc.tilt(leaves[0], mean=0.6)
+    assert tilted.mean() == pytest.approx(0.6, rel=1e-9)
+    assert tilted.pmf(0) < 0.3 < tilted.pmf(1)
+
+
+def test_counts_with_fractional_weights():
+    total, k = tc.convolve(tc.Poisson([3, 5]), [0.5, 0.3]), np.arange(60)
+    x = np.linspace(0.013, 9, 50)
+    assert not total.is_count
+    assert_allclose(total.cdf(x), stats.poisson.cdf((x[:, None] - 0.3 * k) / 0.5, 3) @ stats.poisson.pmf(k, 5), atol=1e-9)
+
+
+def test_many_counts_with_unrelated_weights():
+    rng = np.random.default_rng(0)
+    means, weights = rng.uniform(1, 30, 20), rng.uniform(0.01, 0.1, 20)
+    total = tc.convolve(tc.Poisson(means), weights)
+    x, t = total.quantile(LEVELS), (np.arange(4000) + 0.5) * 0.01
+    transform = np.exp(np.expm1(1j * t[:, None] * weights) @ means)
+    exact = 0.5 - 0.01 / np.pi * (np.exp(-1j * x[:, None] * t) * transform / t).imag.sum(1)  # Gil-Pelaez
+    assert_allclose(total.cdf(x), exact, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(3, 0.05), (3, 0.3), (1000, 0.2), (1000, 40)])
+def test_counts_mixed_with_a_continuous_leaf(mean, sd):
+    total, k = tc.convolve(tc.concat([tc.Poisson(mean), tc.Normal(0, sd)])), np.arange(2000)
+    x = np.linspace(*total.quantile([0.001, 0.999]), 301)
+    assert_allclose(total.cdf(x), stats.norm.cdf(x[:, None], k, sd) @ stats.poisson.pmf(k, mean), rtol=0, atol=1e-5)
+
+
+shapes = st.floats(-0.7, 4).map(lambda power: 10.0**power)
+rates = st.tuples(shapes, shapes, st.sampled_from([0, 0, 0.2]), st.sampled_from([0, 0, 0.1]), st.floats(1, 1000))
+
+
+@settings(max_examples=40)
+@given(st.lists(rates, min_size=3, max_size=4), st.floats(0.01, 0.99), st.sampled_from(METHODS), st.booleans())
+def test_an_average_of_proportions_stays_in_the_unit_interval(leaves, target, method, normal):
+    a, b, zero, one, sizes = np.transpose(leaves)
+    inner = sizes * (np.arange(len(sizes)) < 2)
+    h = tc.Hierarchy.from_matrix([sizes / sizes.sum(), inner / inner.sum()])
+    upper = tc.Normal([target, 0.5], 0.3) if normal else tc.Beta([9 * target, 2], [9 - 9 * target, 2])
+    forecast = tc.reconcile(h, tc.Inflated(tc.Beta(a, b), zero, one), upper, method=method, tolerance=1e-4)
+    draws = forecast.sample(200, seed=1)
+    for values in (forecast.quantile([0, 1e-12, 0.5, 1 - 1e-12, 1]), draws):
+        assert 0 <= values.min() <= values.max() <= 1
+    if forecast.is_coherent:
+        assert_allclose(draws, h.aggregate(draws[2:]), rtol=1e-13, atol=1e-300)
+        assert_allclose(forecast.mean(), h.aggregate(forecast.bottom.mean()), rtol=1e-9)
