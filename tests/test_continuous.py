@@ -20,26 +20,38 @@ def tilted_total(leaves, weights, target):
 
 
 def assert_matches(ours, exact, tolerance=1e-5):
-    x = exact.ppf(np.r_[LEVELS, np.linspace(0.001, 0.999, 400)])
+    x = ours.quantile(np.r_[LEVELS, np.linspace(0.001, 0.999, 400)])
     assert_allclose(ours.cdf(x), exact.cdf(x), rtol=0, atol=tolerance)
     assert ours.mean() == pytest.approx(exact.mean(), rel=1e-9)
     assert ours.var() == pytest.approx(exact.var(), rel=1e-4)
 
 
 class TiltedBeta:
-    """By quadrature over the untilted quantile, on which the integrand has no pole."""
+    """By quadrature over the logit of the untilted level, on which the integrand has no pole."""
+
+    LOGITS = np.linspace(-30, 30, 20_001)
 
     def __init__(self, a, b, theta):
-        self.beta, self.theta = stats.beta(a, b), theta
-        self.levels = special.expit(np.linspace(-34, 34, 40_001))
-        self.x = self.beta.ppf(self.levels)
-        self.sums = integrate.cumulative_simpson(
-            np.exp(theta * (self.x - self.beta.mean())) * self.levels * self.levels[::-1], initial=0
-        )
-        self.sums /= self.sums[-1]
+        self.beta, self.theta, levels = stats.beta(a, b), theta, special.expit(self.LOGITS)
+        x = self.beta.ppf(levels)
+        weights = np.exp(theta * (x - self.beta.mean())) * levels * levels[::-1]
+        sums = integrate.cumulative_simpson(weights, x=self.LOGITS, initial=0)
+        self.total, self.sums, self.var = sums[-1], sums / sums[-1], np.cov(x, aweights=weights, bias=True)
 
     def cdf(self, x):
-        return np.interp(special.logit(self.beta.cdf(x)), np.linspace(-34, 34, 40_001), self.sums)
+        return np.interp(special.logit(self.beta.cdf(x)), self.LOGITS, self.sums)
+
+
+def sum_cdf(x, narrow, wide):
+    """The CDF of two (distribution, weight) pairs, integrated only where the wide one's CDF is not 0 or 1."""
+    (inner, weight), (outer, outer_weight), x = narrow, wide, np.reshape(x, (-1, 1))
+    first, last, share = (x - outer_weight) / weight, x / weight, special.expit(np.linspace(-25, 25, 401))
+    start, end = inner.beta.cdf(first), inner.beta.cdf(last)
+    y = inner.beta.ppf(start + (end - start) * share)
+    values = outer.cdf((x - weight * y) / outer_weight) * np.exp(inner.theta * (y - inner.beta.mean()))
+    return (
+        inner.cdf(first.ravel()) + values @ (share * share[::-1] / 8) * (end - start).ravel() / inner.total
+    )
 
 
 BETA_PAIRS = [
@@ -64,22 +76,20 @@ def test_two_betas_match_quadrature(first, second, weight, shift):
     target = weights @ leaves.mean() + shift * np.sqrt(weights**2 @ leaves.var())
     total, gamma = tilted_total(leaves, weights, target)
     parts = [(TiltedBeta(*shapes, gamma * w), w) for shapes, w in zip((first, second), weights, strict=True)]
-    (narrow, narrow_weight), (wide, wide_weight) = sorted(parts, key=lambda part: part[0].beta.std() * part[1])
     x = total.quantile(LEVELS)
-    exact = integrate.trapezoid(wide.cdf((x[:, None] - narrow_weight * narrow.x) / wide_weight), narrow.sums)
+    exact = sum_cdf(x, *sorted(parts, key=lambda part: part[0].beta.std() * part[1]))
     assert_allclose(total.cdf(x), exact, rtol=0, atol=1e-5)
     assert total.mean() == pytest.approx(target, rel=1e-9)
-    variances = [np.cov(part.x, aweights=np.gradient(part.sums).clip(0), bias=True) * w**2 for part, w in parts]
-    assert total.var() == pytest.approx(sum(variances), rel=1e-4)
+    assert total.var() == pytest.approx(sum(part.var * w**2 for part, w in parts), rel=1e-4)
 
 
 def test_the_error_at_a_pole_inside_the_range_is_as_stated():
     """Opposite poles meet at 0.5. Grids are refined without limit only at the ends of the range."""
-    total, other = tc.convolve(tc.Beta([0.2, 3], [3, 0.2]), [0.5, 0.5]), TiltedBeta(0.2, 3, 0)
-    for distance, error in [(0, 2e-2), (1e-5, 2e-2), (1e-4, 1e-3), (1e-3, 1e-5), (0.1, 1e-5)]:
-        for x in (0.5 - distance, 0.5 + distance):
-            exact = integrate.trapezoid(stats.beta.sf(1 - 2 * x + other.x, 0.2, 3), other.sums)
-            assert total.cdf(x) == pytest.approx(exact, abs=error)
+    total = tc.convolve(tc.Beta([0.2, 3], [3, 0.2]), [0.5, 0.5])
+    parts = (TiltedBeta(0.2, 3, 0), 0.5), (TiltedBeta(3, 0.2, 0), 0.5)
+    for distance, error in [(1e-9, 5e-3), (1e-7, 5e-3), (1e-6, 5e-3), (1e-5, 5e-3), (1e-4, 1e-5), (0.1, 1e-5)]:
+        x = [0.5 - distance, 0.5 + distance]
+        assert_allclose(total.cdf(x), sum_cdf(x, *parts), rtol=0, atol=error)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0.2, 0.2), (0.2, 1e6), (3, 400), (1e6, 0.5), (1e3, 1e3)])

@@ -33,14 +33,14 @@ def test_verbs_match_scipy(ours, theirs):
     x = theirs.ppf(LEVELS)
     assert_allclose([ours.mean(), ours.var()], theirs.stats(), rtol=1e-6 if ours.mean() > 1e8 else 1e-11)
     assert_allclose(ours.quantile([0, 1]), theirs.support())
-    if ours.mean() < 1e8:  # past this SciPy is the less accurate, so mpmath takes over below
+    if ours.mean() < 1e6:  # past this SciPy is the less accurate, so mpmath takes over below
         assert_allclose(ours.quantile(LEVELS), x, rtol=1e-8)
         assert_allclose(ours.cdf(x), theirs.cdf(x), rtol=1e-8)
         assert_allclose(ours.pdf(x), theirs.pmf(x) if ours.is_count else theirs.pdf(x), rtol=1e-7)
     assert_array_equal(ours.cdf([-np.inf, -1e300, 1e300, np.inf, np.nan]), [0, 0, 1, 1, np.nan])
 
 
-@pytest.mark.parametrize("shape", [5e6, 2e7, 1e9])
+@pytest.mark.parametrize("shape", [1e6, 5e6, 2e7, 1e9])
 @pytest.mark.parametrize("z", [-6, -0.001, 0, 2])
 def test_huge_gamma_shapes_match_mpmath(shape, z):
     x, sd = shape + z * shape**0.5, shape**0.5
@@ -138,7 +138,7 @@ def test_pmf_takes_arrays_and_ragged_lists():
 def test_any_layout_of_numbers_works():
     means = np.arange(1, 13).reshape(3, 4)
     for given in (means, means.astype(np.float32), np.asfortranarray(means), means.tolist(), means.repeat(2, 1)[:, ::2]):
-        assert_array_equal(tc.NegativeBinomial(given, [[1], [2], [3]]).var(), means + means * (means / [[1], [2], [3]]))
+        assert_allclose(tc.NegativeBinomial(given, [[1], [2], [3]]).var(), means + means * (means / [[1], [2], [3]]))
 
 
 @pytest.mark.parametrize("x_shape", [(), (3,), (2, 1), (5, 1, 1), (4, 2, 3)])

@@ -1,5 +1,6 @@
 //! Moving continuous distributions on to an even grid and back, keeping the mean and the variance.
 
+use crate::cumulants::Moments;
 use crate::interval::Interval;
 use crate::lattice::Lattice;
 use crate::segment::{self, Segment};
@@ -26,56 +27,64 @@ impl Ruler {
 
     /// Shares each bit of mass between its two nearest positions, which keeps the mean.
     pub fn deposit(self, segments: &[Segment]) -> Lattice {
+        self.deposit_with_excess(segments).0.trimmed(0.0)
+    }
+
+    /// The deposit, and the variance that it adds between each position and the next.
+    fn deposit_with_excess(self, segments: &[Segment]) -> (Lattice, Vec<f64>) {
         let (Some(first), Some(last)) = (segments.first(), segments.last()) else {
-            return Lattice::default();
+            return Default::default();
         };
         let cell_of = |value: f64| self.position(value).floor() as i64;
         let mut lattice = Lattice::zeros(cell_of(first.lo)..cell_of(last.hi) + 2);
+        let mut excess = lattice.clone();
         for segment in segments {
             let whole = Segment { lo: self.position(segment.lo), hi: self.position(segment.hi), ..*segment };
-            for cell in cell_of(segment.lo)..=cell_of(segment.hi) {
-                let (lo, hi) = (whole.lo.max(cell as f64), whole.hi.min((cell + 1) as f64));
-                let part = whole.part(lo, hi);
-                let upper = part.mass * (part.moments().mean - cell as f64).clamp(0.0, 1.0);
-                *lattice.at_mut(cell) += part.mass - upper;
-                *lattice.at_mut(cell + 1) += upper;
+            for cell in whole.lo.floor() as i64..=whole.hi.floor() as i64 {
+                let part = whole.part(whole.lo.max(cell as f64), whole.hi.min((cell + 1) as f64));
+                let Moments { mean, var } = part.moments();
+                let upper = (mean - cell as f64).clamp(0.0, 1.0);
+                *lattice.at_mut(cell) += part.mass * (1.0 - upper);
+                *lattice.at_mut(cell + 1) += part.mass * upper;
+                *excess.at_mut(cell) += part.mass * (upper * (1.0 - upper) - var).max(0.0);
             }
         }
-        lattice.trimmed(0.0)
+        (lattice, excess.mass)
     }
 
     /// Like `deposit`, and keeps the variance too, as far as the grid allows.
+    ///
+    /// A deposit adds about `spacing² / 6` to the variance, which would pile up over many summands. It is
+    /// taken out again where it went in, so that a pole or a jump disturbs nothing far from itself.
     pub fn lay(self, segments: &[Segment]) -> Lattice {
-        let mut lattice = self.deposit(segments);
+        let (mut lattice, excess) = self.deposit_with_excess(segments);
+        let mut pulls = vec![0.0; excess.len() + 3];
+        for ((cell, excess), place) in lattice.window().zip(excess).zip(1..) {
+            // Either end of a cell can pull, as far as its outer neighbour has mass to give.
+            let (before, after) = (lattice.at(cell - 1), lattice.at(cell + 2));
+            let part = (0.5 * excess / (before + after)).min(0.45);
+            pulls[place] += part * before;
+            pulls[place + 1] += part * after;
+        }
+        pull_in(&mut lattice, &pulls, 1.0);
+        let mut lattice = lattice.trimmed(0.0);
         self.sharpen(&mut lattice, segment::summary(segments).1.var);
         lattice
     }
 
-    /// Brings the variance down to `var` by drawing each position's neighbours in on it.
-    ///
-    /// A deposit adds about `spacing² / 6` to the variance, which would pile up over many summands.
-    /// Drawing equally from both sides keeps the mean, and no mass goes below 0.
+    /// Brings the variance down to `var`, evenly over the whole lattice.
     pub fn sharpen(self, lattice: &mut Lattice, var: f64) {
         let (wanted, total) = (var / (self.spacing * self.spacing), lattice.total());
         for _ in 0..if lattice.mass.len() > 2 { 4 } else { 0 } {
             let excess = (lattice.moments().var - wanted) * total;
+            if !(excess > 1e-9 * wanted * total) {
+                return;
+            }
             let mut pulls = vec![0.0; 2];
             pulls.extend(lattice.mass.windows(3).map(|p| p[1].min(6.0 * p[0].min(p[2]))));
             pulls.extend([0.0; 2]);
             let strength = excess / (2.0 * crate::lattice::total(&pulls));
-            if !(strength > 1e-9 && strength.is_finite()) {
-                return;
-            }
-            let gains = || pulls.windows(3).map(|pull| 2.0 * pull[1] - pull[0] - pull[2]);
-            let safe = lattice.mass.iter().zip(gains()).fold(strength, |safe, (&mass, gain)| {
-                if mass + safe * gain < 0.0 { mass / -gain } else { safe }
-            });
-            lattice
-                .mass
-                .iter_mut()
-                .zip(gains())
-                .for_each(|(mass, gain)| *mass = (*mass + safe * gain).max(0.0));
-            if safe == strength {
+            if !strength.is_finite() || pull_in(lattice, &pulls, strength) {
                 return;
             }
         }
@@ -105,6 +114,17 @@ impl Ruler {
         }
         cells
     }
+}
+
+/// Moves `strength · pulls[k + 1]` on to entry `k` from each of its neighbours, which keeps the mean.
+///
+/// Returns false if the strength had to be less, for no mass to go below 0.
+fn pull_in(lattice: &mut Lattice, pulls: &[f64], strength: f64) -> bool {
+    let gains = || pulls.windows(3).map(|pull| 2.0 * pull[1] - pull[0] - pull[2]);
+    let weaken = |safe: f64, (&mass, gain): (&f64, f64)| if mass + safe * gain < 0.0 { mass / -gain } else { safe };
+    let safe = lattice.mass.iter().zip(gains()).fold(strength, weaken);
+    lattice.mass.iter_mut().zip(gains()).for_each(|(mass, gain)| *mass = (*mass + safe * gain).max(0.0));
+    safe == strength
 }
 
 /// An estimate, at each position, of the error in the CDF that `Ruler::cells` gives.

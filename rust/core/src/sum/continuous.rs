@@ -101,7 +101,7 @@ struct OnGrid {
 impl OnGrid {
     fn new(pieces: &[Piece], spacing: f64, effort: Effort) -> Result<Self> {
         let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
-        let ruler = Ruler { origin: moments.mean, spacing };
+        let ruler = Ruler { origin: pieces.iter().map(|piece| piece.ruler(spacing).origin).sum(), spacing };
         if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4 * effort.tolerance {
             let (atoms, spread) = atoms::convolve(pieces, spacing, 0.1 * effort.tolerance, effort.workers)?;
             return Ok(Self { ruler, atoms, spread });
@@ -131,7 +131,8 @@ impl OnGrid {
 fn first_spacing(pieces: &[Piece], effort: Effort) -> f64 {
     let var = |pieces: &mut dyn Iterator<Item = &Piece>| pieces.map(|piece| piece.moments.var).sum::<f64>();
     // Each piece's error in the third moment goes as spacing³, and these add up.
-    let resolution = FIRST_RESOLUTION * refinement(effort.tolerance) * (pieces.len() as f64).cbrt();
+    let caution = if pieces.iter().all(|piece| piece.is_gentle) { 1.0 } else { 1.8 };
+    let resolution = caution * FIRST_RESOLUTION * refinement(effort.tolerance) * (pieces.len() as f64).cbrt();
     let spacing = (var(&mut pieces.iter()).sqrt() / resolution).min(effort.spacing);
     if pieces.iter().all(|piece| piece.heaviest_atom() < effort.tolerance) {
         return spacing;

@@ -23,6 +23,8 @@ pub struct Piece {
     pub weight: f64,
     /// The moments of the piece, weight included.
     pub moments: Moments,
+    /// Whether it has a density with no pole, jump or sharp corner.
+    pub is_gentle: bool,
     fineness: Fineness,
     segments: OnceLock<Vec<Segment>>,
 }
@@ -31,7 +33,8 @@ impl Piece {
     /// A piece that is tabulated, to this fineness, only if it has to be.
     pub fn new(law: Law, theta: f64, weight: f64, fineness: Fineness) -> Self {
         let moments = law.moments(theta).times(weight);
-        Self { law, theta, weight, moments, fineness, segments: OnceLock::new() }
+        let is_gentle = law.is_smooth() && law.shape().powers.is_none_or(|(a, b)| a.min(b) >= 2.0);
+        Self { law, theta, weight, moments, is_gentle, fineness, segments: OnceLock::new() }
     }
 
     /// The piece as segments, weight included.
@@ -67,9 +70,15 @@ impl Piece {
         segments.iter().filter(|segment| segment.is_atom()).fold(0.0, |most, atom| atom.mass.max(most))
     }
 
-    /// The ruler with a position at its mean, on which even a very narrow piece can keep its variance.
+    /// The ruler that suits it best.
+    ///
+    /// A piece narrower than the spacing can keep its variance only about a position at its mean. A wider
+    /// one does best with a position on the nearer end of its support, where any pole or jump lies.
     pub fn ruler(&self, spacing: f64) -> Ruler {
-        Ruler { origin: self.moments.mean, spacing }
+        let (Moments { mean, var }, support) = (self.moments, self.law.support().times(self.weight));
+        let end = if mean - support.lo <= support.hi - mean { support.lo } else { support.hi };
+        let is_near = var > spacing * spacing && (end - mean).powi(2) < 64.0 * var;
+        Ruler { origin: if is_near { end } else { mean }, spacing }
     }
 
     /// Its masses on a grid, with its mean and variance kept.
@@ -87,7 +96,7 @@ impl Piece {
     /// For a smooth density that the grid resolves, this is both the cheapest way and the most accurate.
     pub fn sampled(&self, ruler: Ruler) -> Option<Lattice> {
         let sd = self.moments.sd() / ruler.spacing;
-        if !self.law.is_smooth() || sd < 1.0 || self.law.shape().powers.is_some_and(|(a, b)| a.min(b) < 2.0) {
+        if !self.is_gentle || sd < 1.0 {
             return None;
         }
         let (centre, mean) = (ruler.position(self.moments.mean), self.moments.mean / self.weight);

@@ -7,6 +7,7 @@ use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
 use crate::law::Piecewise;
 use crate::random::{Stream, uniform};
+use crate::sum::Sum;
 
 impl Split<'_> {
     /// Fills a row for each child, so that each column adds up to the draw in `totals`.
@@ -93,31 +94,26 @@ impl Split<'_> {
     }
 
     /// Moves the grid's small error in each total on to the children that have only a density.
+    ///
+    /// Each takes a share by its variance, or less near an end of its support, where it may have a pole.
     fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
-        let slack = |(child, weight): &(crate::sum::Sum, f64)| match child.as_single() {
-            Some((law, _)) if !law.is_whole() && law.shape().atoms.is_empty() => {
-                child.moments(weight * self.centre).var
-            }
-            _ => 0.0,
+        let freedom = |(child, weight): &(Sum, f64)| {
+            let is_free = child.as_single().is_some_and(|(law, _)| !law.is_whole() && law.shape().atoms.is_empty());
+            (if is_free { child.moments(weight * self.centre).sd() } else { 0.0 }, child.support(), *weight)
         };
-        let slacks: Vec<f64> = self.children.iter().map(slack).collect();
-        let all: f64 =
-            slacks.iter().zip(&self.children).map(|(var, (_, weight))| var * weight * weight).sum();
-        // Children much narrower than the grid cannot take up its error.
-        if all < (8.0 * self.ruler.spacing).powi(2) * self.children.len() as f64 {
-            return;
-        }
-        let mut errors = totals.to_vec();
-        for (row, (_, weight)) in rows.iter().zip(&self.children) {
-            errors.iter_mut().zip(row.iter()).for_each(|(error, x)| *error -= weight * x);
-        }
-        for ((row, (child, weight)), var) in rows.iter_mut().zip(&self.children).zip(slacks) {
-            let support = child.support();
+        let freedoms: Vec<(f64, Interval, f64)> = self.children.iter().map(freedom).collect();
+        let give = |x: f64, sd: f64, support: Interval| sd.min(x - support.lo).min(support.hi - x).powi(2);
+        let (mut errors, mut gives) = (totals.to_vec(), vec![0.0; totals.len()]);
+        for (row, &(sd, support, weight)) in rows.iter().zip(&freedoms) {
             for &column in columns {
-                let moved = row[column] + errors[column] * weight * var / all;
-                if support.lo < moved && moved < support.hi {
-                    row[column] = moved;
-                }
+                errors[column] -= weight * row[column];
+                gives[column] += weight * weight * give(row[column], sd, support);
+            }
+        }
+        for (row, &(sd, support, weight)) in rows.iter_mut().zip(&freedoms) {
+            // Children much narrower than the error cannot take it up.
+            for &column in columns.iter().filter(|&&column| gives[column] > 64.0 * errors[column].powi(2)) {
+                row[column] += errors[column] * weight * give(row[column], sd, support) / gives[column];
             }
         }
     }
