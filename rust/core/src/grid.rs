@@ -57,7 +57,26 @@ impl Ruler {
     /// A deposit adds about `spacing² / 6` to the variance, which would pile up over many summands. It is
     /// taken out again where it went in, so that a pole or a jump disturbs nothing far from itself.
     pub fn lay(self, segments: &[Segment]) -> Lattice {
-        let (mut lattice, excess) = self.deposit_with_excess(segments);
+        self.without_excess(self.deposit_with_excess(segments), segment::summary(segments).1.var)
+    }
+
+    /// Like `lay`, for masses on a ruler with the same origin and `division` times as many positions.
+    pub fn lay_finer(self, fine: &Lattice, division: f64) -> Lattice {
+        let (step, count) = (1.0 / division, division as i64);
+        let mut lattice = Lattice::zeros(fine.start.div_euclid(count)..fine.end().div_euclid(count) + 2);
+        let mut excess = vec![0.0; lattice.mass.len()];
+        let (mut cell, mut within) = (0, fine.start.rem_euclid(count));
+        for mass in &fine.mass {
+            let upper = within as f64 * step;
+            lattice.mass[cell] += mass * (1.0 - upper);
+            lattice.mass[cell + 1] += mass * upper;
+            excess[cell] += mass * upper * (1.0 - upper);
+            (cell, within) = if within + 1 == count { (cell + 1, 0) } else { (cell, within + 1) };
+        }
+        self.without_excess((lattice, excess), fine.moments().times(self.spacing * step).var)
+    }
+
+    fn without_excess(self, (mut lattice, excess): (Lattice, Vec<f64>), var: f64) -> Lattice {
         let mut pulls = vec![0.0; excess.len() + 3];
         for ((cell, excess), place) in lattice.window().zip(excess).zip(1..) {
             // Either end of a cell can pull, as far as its outer neighbour has mass to give.
@@ -68,7 +87,7 @@ impl Ruler {
         }
         pull_in(&mut lattice, &pulls, 1.0);
         let mut lattice = lattice.trimmed(0.0);
-        self.sharpen(&mut lattice, segment::summary(segments).1.var);
+        self.sharpen(&mut lattice, var);
         lattice
     }
 
@@ -121,7 +140,8 @@ impl Ruler {
 /// Returns false if the strength had to be less, for no mass to go below 0.
 fn pull_in(lattice: &mut Lattice, pulls: &[f64], strength: f64) -> bool {
     let gains = || pulls.windows(3).map(|pull| 2.0 * pull[1] - pull[0] - pull[2]);
-    let weaken = |safe: f64, (&mass, gain): (&f64, f64)| if mass + safe * gain < 0.0 { mass / -gain } else { safe };
+    let weaken =
+        |safe: f64, (&mass, gain): (&f64, f64)| if mass + safe * gain < 0.0 { mass / -gain } else { safe };
     let safe = lattice.mass.iter().zip(gains()).fold(strength, weaken);
     lattice.mass.iter_mut().zip(gains()).for_each(|(mass, gain)| *mass = (*mass + safe * gain).max(0.0));
     safe == strength

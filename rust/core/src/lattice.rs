@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cumulants::Moments;
-use crate::kernels;
+use crate::kernels::{self, Arch, Powers};
 
 /// The widest window that counts keep on a unit grid. Wider ones move to a coarser grid.
 pub const WIDEST: f64 = (1 << 21) as f64;
@@ -185,7 +185,7 @@ pub fn total(mass: &[f64]) -> f64 {
 
 /// The mean and variance of masses that lie from `start` on.
 pub fn moments(start: i64, mass: &[f64]) -> Moments {
-    let [total, first, second] = kernels::power_sums(kernels::Arch::new(), mass, 1.0, 1.0);
+    let [total, first, second] = Powers::ONES.sums(Arch::new(), mass);
     let centre = first / total;
     let mut var = second / total - centre * centre;
     if !(var > 1e-3 * centre * centre) {

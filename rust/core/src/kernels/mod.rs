@@ -10,7 +10,7 @@ use std::ops::Range;
 pub use direct::convolve_direct;
 pub use fft::convolve_fft;
 pub use panjer::{Geometric, panjer};
-pub use powers::{power_sums, times_powers};
+pub use powers::Powers;
 pub use pulp::Arch;
 
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.

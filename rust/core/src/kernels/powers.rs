@@ -1,72 +1,98 @@
-//! Tilting a table: products with a geometric sequence, with no exponential in the loop.
+//! Tilting tables: products with a geometric sequence, with no exponential in the loop.
 
 use pulp::{Arch, Simd, WithSimd};
 
 const BLOCK: usize = 8;
 
-/// `Σ pₖ wₖ`, `Σ k pₖ wₖ` and `Σ k² pₖ wₖ`, where `wₖ = first · ratioᵏ`.
-pub fn power_sums(arch: Arch, p: &[f64], first: f64, ratio: f64) -> [f64; 3] {
-    arch.dispatch(PowerSums { p, first, ratio })
+/// The sequence `first · ratioᵏ`.
+#[derive(Clone, Copy, Debug)]
+pub struct Powers {
+    block: [f64; BLOCK],
+    /// The ratio between one block and the next.
+    stride: f64,
 }
 
-/// `pₖ · first · ratioᵏ`, in place.
-pub fn times_powers(p: &mut [f64], first: f64, ratio: f64) {
-    let (mut powers, half_stride) = first_block(first, ratio);
-    let (blocks, rest) = p.as_chunks_mut::<BLOCK>();
-    for block in blocks {
-        for (value, power) in block.iter_mut().zip(&mut powers) {
-            *value *= *power;
-            *power = *power * half_stride * half_stride;
+impl Powers {
+    /// 1, 1, 1, …
+    pub const ONES: Self = Self { block: [1.0; BLOCK], stride: 1.0 };
+
+    /// The steepest log ratio for which a whole block's ratio is finite.
+    pub const STEEPEST: f64 = 88.0;
+
+    /// From `first`, with this ratio. Past `STEEPEST`, only the first block is right.
+    #[inline]
+    pub fn new(first: f64, ratio: f64) -> Self {
+        // Built up from `first`, since a steep ratio's own powers may overflow where these do not.
+        let mut block = [first; BLOCK];
+        for k in 1..BLOCK {
+            block[k] = block[k - 1] * ratio;
         }
+        Self { block, stride: ratio.powi(BLOCK as i32) }
     }
-    rest.iter_mut().zip(powers).for_each(|(value, power)| *value *= power);
+
+    /// Each `pₖ` times the `k`th power.
+    #[inline]
+    pub fn times(self, p: &[f64]) -> Vec<f64> {
+        let (mut out, mut powers) = (Vec::with_capacity(p.len()), self.block);
+        let (blocks, rest) = p.as_chunks::<BLOCK>();
+        for block in blocks {
+            out.extend_from_slice(&std::array::from_fn::<_, BLOCK, _>(|k| block[k] * powers[k]));
+            powers = powers.map(|power| power * self.stride);
+        }
+        out.extend(rest.iter().zip(powers).map(|(p, power)| p * power));
+        out
+    }
+
+    /// `Σ pₖ wₖ`, `Σ k pₖ wₖ` and `Σ k² pₖ wₖ`, where `wₖ` is the `k`th power.
+    #[inline]
+    pub fn sums(&self, arch: Arch, p: &[f64]) -> [f64; 3] {
+        arch.dispatch(Sums { powers: self, p })
+    }
 }
 
-/// The first weights, and the ratio between weights half a block apart.
-#[inline(always)]
-fn first_block(first: f64, ratio: f64) -> ([f64; BLOCK], f64) {
-    // Built up from `first`, since a steep ratio's own powers may overflow where these do not.
-    let mut powers = [first; BLOCK];
-    for k in 1..BLOCK {
-        powers[k] = powers[k - 1] * ratio;
-    }
-    (powers, ratio.powi(BLOCK as i32 / 2))
-}
-
-struct PowerSums<'a> {
+struct Sums<'a> {
+    powers: &'a Powers,
     p: &'a [f64],
-    first: f64,
-    ratio: f64,
 }
 
-impl WithSimd for PowerSums<'_> {
+impl WithSimd for Sums<'_> {
     type Output = [f64; 3];
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f64; 3] {
-        let (mut powers, half_stride) = first_block(self.first, self.ratio);
-        let mut places: [f64; BLOCK] = std::array::from_fn(|k| k as f64);
+        let (lanes, zero) = (S::F64_LANES, simd.splat_f64s(0.0));
+        let (mut powers, mut places) = (self.powers.block, std::array::from_fn::<_, BLOCK, _>(|k| k as f64));
+        let (powers, places) = (S::as_mut_simd_f64s(&mut powers).0, S::as_mut_simd_f64s(&mut places).0);
+        let (stride, step) = (simd.splat_f64s(self.powers.stride), simd.splat_f64s(BLOCK as f64));
+        let mut sums = [[zero; 3]; 2];
         let (blocks, rest) = self.p.as_chunks::<BLOCK>();
-        let (half_stride, step) = (simd.splat_f64s(half_stride), simd.splat_f64s(BLOCK as f64));
-        let mut sums = [simd.splat_f64s(0.0); 3];
         for block in blocks {
-            let state = S::as_mut_simd_f64s(&mut powers).0.iter_mut().zip(S::as_mut_simd_f64s(&mut places).0);
-            for (&p, (power, place)) in S::as_simd_f64s(block).0.iter().zip(state) {
-                let weight = simd.mul_f64s(p, *power);
-                let moment = simd.mul_f64s(weight, *place);
-                sums[0] = simd.add_f64s(sums[0], weight);
-                sums[1] = simd.add_f64s(sums[1], moment);
-                sums[2] = simd.mul_add_e_f64s(moment, *place, sums[2]);
-                *power = simd.mul_f64s(simd.mul_f64s(*power, half_stride), half_stride);
-                *place = simd.add_f64s(*place, step);
+            for (v, &p) in S::as_simd_f64s(block).0.iter().enumerate() {
+                accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, powers[v]), places[v]);
+                (powers[v], places[v]) = (simd.mul_f64s(powers[v], stride), simd.add_f64s(places[v], step));
             }
         }
-        let mut totals =
-            [simd.reduce_sum_f64s(sums[0]), simd.reduce_sum_f64s(sums[1]), simd.reduce_sum_f64s(sums[2])];
-        for ((p, power), place) in rest.iter().zip(powers).zip(places) {
-            let weight = p * power;
-            totals = [totals[0] + weight, totals[1] + weight * place, totals[2] + weight * place * place];
+        for v in 0..BLOCK / lanes {
+            let p = simd.partial_load_f64s(&rest[rest.len().min(v * lanes)..]);
+            // A power past the end may have overflowed, and 0 times that would be NaN.
+            let power = simd.min_f64s(powers[v], simd.splat_f64s(f64::MAX));
+            accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, power), places[v]);
         }
-        totals
+        let [a, b] = sums;
+        [
+            simd.reduce_sum_f64s(simd.add_f64s(a[0], b[0])),
+            simd.reduce_sum_f64s(simd.add_f64s(a[1], b[1])),
+            simd.reduce_sum_f64s(simd.add_f64s(a[2], b[2])),
+        ]
     }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd>(simd: S, sums: &mut [S::f64s; 3], weight: S::f64s, place: S::f64s) {
+    let moment = simd.mul_f64s(weight, place);
+    *sums = [
+        simd.add_f64s(sums[0], weight),
+        simd.add_f64s(sums[1], moment),
+        simd.mul_add_e_f64s(moment, place, sums[2]),
+    ];
 }

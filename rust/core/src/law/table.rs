@@ -8,7 +8,7 @@ use super::{Distances, Family, Law, Point, Shape, check};
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::kernels::{Arch, power_sums, times_powers};
+use crate::kernels::{Arch, Powers};
 use crate::lattice::{self, Depth, Lattice, cumulative};
 
 /// How far from 1 given probabilities may add up.
@@ -111,23 +111,39 @@ impl Table {
         self.mass.len().min((room as usize).saturating_add(1))
     }
 
-    /// The entries that a tilt leaves above `cut`, the weight of the first, and the ratio of weights.
-    ///
-    /// The weight at the favoured end is `HEADROOM`.
-    fn weights(&self, theta: f64, cut: f64) -> (Range<usize>, f64, f64) {
+    /// The entries that a tilt leaves above `cut`, and their weights, which reach `HEADROOM` at the favoured end.
+    fn weights(&self, theta: f64, cut: f64) -> (Range<usize>, Powers) {
         let (n, steepness) = (self.mass.len(), theta.abs().min(STEEPEST));
         let kept = if steepness * n as f64 <= 50.0 {
             n
         } else {
             let anchor = if theta > 0.0 { self.mass[n - 1] } else { self.mass[0] };
             let reach = (10.0 - anchor.ln() - cut.ln()).min(DEEPEST) / steepness;
-            n.min(reach as usize + 1).max(2)
+            n.min(reach as usize + 1).clamp(2, if steepness > Powers::STEEPEST { 8 } else { n })
         };
         if theta > 0.0 {
-            (n - kept..n, (HEADROOM.ln() - steepness * (kept - 1) as f64).exp(), steepness.exp())
+            (n - kept..n, Powers::new((HEADROOM.ln() - steepness * (kept - 1) as f64).exp(), steepness.exp()))
         } else {
-            (0..kept, HEADROOM, (-steepness).exp())
+            (0..kept, Powers::new(HEADROOM, (-steepness).exp()))
         }
+    }
+
+    /// The moments after a tilt whose powers, from 1, are known. Many tables can share those.
+    #[inline]
+    pub fn moments_with(&self, theta: f64, powers: &Powers) -> Moments {
+        if theta.abs() * self.mass.len() as f64 > 50.0 {
+            return self.moments(theta);
+        }
+        self.weighted_moments(0..self.mass.len(), powers)
+    }
+
+    #[inline]
+    fn weighted_moments(&self, range: Range<usize>, powers: &Powers) -> Moments {
+        let start = (self.start + range.start as i64) as f64;
+        let [total, sum, squares] = powers.sums(Arch::new(), &self.mass[range]);
+        let scale = 1.0 / total;
+        let centre = sum * scale;
+        Moments { mean: start + centre, var: (squares * scale - centre * centre).max(0.0) }
     }
 
     fn place(&self, x: f64) -> usize {
@@ -148,16 +164,13 @@ impl Family for Table {
         if theta == 0.0 {
             return lattice::moments(self.start, &self.mass);
         }
-        let (range, first, ratio) = self.weights(theta, 1e-30);
-        let start = (self.start + range.start as i64) as f64;
-        let [total, sum, squares] = power_sums(Arch::new(), &self.mass[range], first, ratio);
-        let centre = sum / total;
-        Moments { mean: start + centre, var: (squares / total - centre * centre).max(0.0) }
+        let (range, powers) = self.weights(theta, 1e-30);
+        self.weighted_moments(range, &powers)
     }
 
     fn log_mgf(&self, theta: f64) -> f64 {
-        let (range, first, ratio) = self.weights(theta, 1e-30);
-        let total = power_sums(Arch::new(), &self.mass[range], first, ratio)[0];
+        let (range, powers) = self.weights(theta, 1e-30);
+        let total = powers.sums(Arch::new(), &self.mass[range])[0];
         (total / HEADROOM).ln() + theta * self.support().end_towards(theta)
     }
 
@@ -174,9 +187,9 @@ impl Family for Table {
         if theta == 0.0 {
             lattice = Lattice { start: self.start, mass: self.mass[..self.length(depth.room)].to_vec() };
         } else {
-            let (range, first, ratio) = self.weights(theta, depth.cut);
-            lattice = Lattice { start: self.start + range.start as i64, mass: self.mass[range].to_vec() };
-            times_powers(&mut lattice.mass, first, ratio);
+            let (range, powers) = self.weights(theta, depth.cut);
+            lattice =
+                Lattice { start: self.start + range.start as i64, mass: powers.times(&self.mass[range]) };
             lattice.scale(1.0 / lattice.total());
         }
         Some(lattice.trimmed(depth.cut))

@@ -19,6 +19,7 @@ pub use piece::Piece;
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
+use crate::kernels::Powers;
 use crate::lattice::{Depth, WIDEST};
 use crate::law::{Growth, LARGEST_COUNT, LARGEST_VALUE, Law, NegativeBinomial, Normal, Point, Table};
 use crate::parallel::Workers;
@@ -149,7 +150,21 @@ impl<'a> Sum<'a> {
             let growth = gamma.into();
             total = total + self.compound.iter().map(|law| law.grown(growth).own_moments()).sum();
         }
-        total + self.terms.iter().map(|term| term.law.moments(term.tilt(gamma)).times(term.weight)).sum()
+        let mut shared = (0.0, Powers::ONES);
+        for term in &self.terms {
+            let theta = term.tilt(gamma);
+            let own = match term.law.as_ref() {
+                Law::Table(table) if self.terms.len() > 1 => {
+                    if shared.0 != theta {
+                        shared = (theta, Powers::new(1.0, theta.exp()));
+                    }
+                    table.moments_with(theta, &shared.1)
+                }
+                law => law.moments(theta),
+            };
+            total = total + own.times(term.weight);
+        }
+        total
     }
 
     /// The further tilt that brings the mean to `target`, searching from `start`. `None` if out of reach.

@@ -10,8 +10,10 @@ use crate::law::Law;
 use crate::segment::{self, Segment};
 use crate::tabulate::{Fineness, tabulate};
 
-/// Densities are sampled this many at a time, outwards from the mean.
-const STRETCH: i64 = 16;
+/// A grid is only accepted if the sum is smooth over about this many positions.
+const SMOOTH_OVER: f64 = 9.0;
+/// With more samples than this in a standard deviation, adaptive quadrature is the quicker.
+const MOST_SAMPLES: f64 = 64.0;
 
 /// `weight · X`, where `X` follows `law` tilted by `theta`.
 pub struct Piece {
@@ -91,21 +93,46 @@ impl Piece {
         })
     }
 
-    /// Its density at the grid's positions, if that alone reproduces its moments.
+    /// Its masses from samples of its density alone, if those can be made to reproduce its moments.
     ///
-    /// For a smooth density that the grid resolves, this is both the cheapest way and the most accurate.
-    pub fn sampled(&self, ruler: Ruler) -> Option<Lattice> {
+    /// For a gentle density this is both the cheapest way and the most accurate. Where the grid is too
+    /// coarse for it, the samples are taken on a finer one.
+    fn sampled(&self, ruler: Ruler) -> Option<Lattice> {
         let sd = self.moments.sd() / ruler.spacing;
-        if !self.is_gentle || sd < 1.0 {
+        if !self.is_gentle || self.moments.sd() < 1e-9 * self.moments.mean.abs() || sd < 1e-9 {
             return None;
         }
-        let (centre, mean) = (ruler.position(self.moments.mean), self.moments.mean / self.weight);
-        let (middle, stride) = (centre.round() as i64, STRETCH.max(sd as i64));
-        let value = |j: i64| ruler.value(j as f64) / self.weight;
+        // An error in the moments matters against the scale of the sum, which spans at least this.
+        let (scale, error) = (sd.max(SMOOTH_OVER) * ruler.spacing, self.fineness.error);
+        let mut division = (1.5 / sd).ceil();
+        loop {
+            let fine = Ruler { spacing: ruler.spacing / division, ..ruler };
+            let samples = self.samples(fine);
+            let found = samples.moments();
+            let miss = ((fine.value(found.mean) - self.moments.mean).abs() / scale)
+                .max((found.times(fine.spacing).var - self.moments.var).abs() / (4.0 * scale * scale));
+            if miss <= error {
+                return Some(if division == 1.0 { samples } else { ruler.lay_finer(&samples, division) });
+            }
+            division = (division * (miss / error).cbrt().max(1.5)).ceil();
+            if !(division * sd <= MOST_SAMPLES) {
+                return None;
+            }
+        }
+    }
+
+    /// Its density at a ruler's positions, adding up to 1.
+    fn samples(&self, ruler: Ruler) -> Lattice {
+        let (sd, mean) = (self.moments.sd() / ruler.spacing, self.moments.mean / self.weight);
+        let (middle, stride) = (ruler.position(self.moments.mean).round() as i64, 8.max(sd as i64));
+        let own = Ruler { origin: ruler.origin / self.weight, spacing: ruler.spacing / self.weight };
         let ln_densities = |from: i64, to: i64| {
-            let mut values: Vec<f64> = (from..to).map(value).collect();
+            let mut values: Vec<f64> = (from..to).map(|j| own.value(j as f64)).collect();
             self.law.ln_density(&mut values);
-            values.iter_mut().zip(from..).for_each(|(ln, j)| *ln += self.theta * (value(j) - mean));
+            values
+                .iter_mut()
+                .zip(from..)
+                .for_each(|(ln, j)| *ln += self.theta * (own.value(j as f64) - mean));
             values
         };
         let reach = (6.0 * sd) as i64;
@@ -122,9 +149,6 @@ impl Piece {
         }
         let mut lattice = Lattice { start, mass: logs.into_iter().map(|ln| (ln - top).exp()).collect() };
         lattice.scale(1.0 / lattice.total());
-        let (found, error) = (lattice.moments(), self.fineness.error);
-        let is_faithful =
-            (found.mean - centre).abs() <= error * sd && (found.var / (sd * sd) - 1.0).abs() <= 4.0 * error;
-        is_faithful.then(|| lattice.trimmed(100.0 * Depth::USUAL.cut))
+        lattice.trimmed(100.0 * Depth::USUAL.cut)
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::ascent::{Ascent, Standing};
+use super::problem::Method;
 use super::split::Split;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
@@ -20,27 +21,15 @@ impl Ascent<'_> {
     pub fn aggregate_marginals(&self) -> Result<Vec<Law>> {
         let (step, standings) = (self.step, self.standings());
         let (structure, count) = (step.structure(), self.verdicts.len());
-        let direct = |node: usize| self.message(node, standings[node].tilt).law(step.effort());
-        if !step.problem.method.is_coherent() {
-            return step.map(&(0..count).collect::<Vec<_>>(), direct);
-        }
         let mut marginals: Vec<Option<Law>> = vec![None; count];
         for level in structure.levels() {
             let unshared: Vec<usize> =
                 level.iter().copied().filter(|&node| !standings[node].is_shared_out).collect();
             let laws = step.map(&unshared, |node| {
-                if self.verdicts[node].replacement.is_some() || structure.size(node) <= MANY_LEAVES {
-                    return direct(node);
+                match self.summed_from_children(node, standings[node].tilt, &marginals)? {
+                    Some(law) => Ok(law),
+                    None => self.message(node, standings[node].tilt).law(step.effort()),
                 }
-                let (mut sum, tilt) =
-                    (Sum::new(step.is_whole(node)), self.inner_tilt(node, standings[node].tilt));
-                for (child, weight) in step.children(node) {
-                    let known = marginals.get(child).and_then(Option::as_ref).map(|law| (law, 0.0));
-                    let (law, theta) =
-                        known.or_else(|| self.own_law(child, weight * tilt)).ok_or_else(unfinished)?;
-                    sum.push(law, weight, theta);
-                }
-                sum.law(step.effort())
             })?;
             unshared.into_iter().zip(laws).for_each(|(node, law)| marginals[node] = Some(law));
         }
@@ -55,6 +44,52 @@ impl Ascent<'_> {
             }
         }
         marginals.into_iter().map(|law| law.ok_or_else(unfinished)).collect()
+    }
+
+    /// A large aggregate's marginal as the sum of its children's, which spares convolving its leaves again.
+    ///
+    /// Under the paper's methods this tilts tables that were already cut. That is safe only if the cut
+    /// tails stay negligible, so the result must reproduce the moments that the leaves gave exactly.
+    fn summed_from_children(
+        &self,
+        node: usize,
+        inherited: f64,
+        marginals: &[Option<Law>],
+    ) -> Result<Option<Law>> {
+        let (step, verdict, method) = (self.step, &self.verdicts[node], self.step.problem.method);
+        let is_large = step.structure().size(node) > MANY_LEAVES && verdict.replacement.is_none();
+        if !is_large || step.children(node).all(|(child, _)| child >= marginals.len()) {
+            return Ok(None);
+        }
+        let (mut sum, tilt) = (Sum::new(step.is_whole(node)), self.inner_tilt(node, inherited));
+        let mut is_tilted_again = false;
+        for (child, weight) in step.children(node) {
+            let Some(Some(law)) = marginals.get(child) else {
+                let (law, theta) = self.own_law(child, weight * tilt).ok_or_else(unfinished)?;
+                sum.push(law, weight, theta);
+                continue;
+            };
+            let theta = match method {
+                Method::Sequential => weight * tilt,
+                Method::Independent => weight * tilt - self.verdicts[child].gamma,
+                _ => 0.0,
+            };
+            if theta != 0.0 && !(theta.is_finite() && law.is_whole() && theta < law.tilt_limit()) {
+                return Ok(None);
+            }
+            is_tilted_again |= theta != 0.0;
+            sum.push(law, weight, theta);
+        }
+        if is_tilted_again {
+            let (found, exact) = (sum.moments(0.0), verdict.moments);
+            let slack = 1e-11 * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
+            if !((found.mean - exact.mean).abs() <= slack
+                && (found.var - exact.var).abs() <= 1e-9 * exact.var)
+            {
+                return Ok(None);
+            }
+        }
+        sum.law(step.effort()).map(Some)
     }
 
     /// Every leaf's marginal, given each aggregate's.

@@ -98,7 +98,8 @@ impl Split<'_> {
     /// Each takes a share by its variance, or less near an end of its support, where it may have a pole.
     fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
         let freedom = |(child, weight): &(Sum, f64)| {
-            let is_free = child.as_single().is_some_and(|(law, _)| !law.is_whole() && law.shape().atoms.is_empty());
+            let is_free =
+                child.as_single().is_some_and(|(law, _)| !law.is_whole() && law.shape().atoms.is_empty());
             (if is_free { child.moments(weight * self.centre).sd() } else { 0.0 }, child.support(), *weight)
         };
         let freedoms: Vec<(f64, Interval, f64)> = self.children.iter().map(freedom).collect();

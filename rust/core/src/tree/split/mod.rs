@@ -10,7 +10,7 @@ mod pair;
 
 use super::ascent::Ascent;
 use crate::error::{Error, Result};
-use crate::grid::Ruler;
+use crate::grid::{Ruler, roughness};
 use crate::interval::Interval;
 use crate::lattice::{Depth, Lattice, WIDEST};
 use crate::sum::{Effort, MergeTree, Piece, Sum, most_points, refinement};
@@ -46,7 +46,7 @@ struct Totals {
 /// The children and their partial sums under one tilt.
 struct Band {
     merges: MergeTree,
-    /// Each child off the grid, and whether the grid holds plain samples of its density.
+    /// Each child off the grid, and whether the grid is fine enough for its shape.
     pieces: Vec<(Piece, bool)>,
     is_relative: bool,
 }
@@ -156,9 +156,10 @@ impl<'a> Split<'a> {
                 if piece.width() > 64.0 * most_points(self.effort.tolerance) * ruler.spacing {
                     return Err(too_far());
                 }
-                let sampled = piece.sampled(ruler);
-                let is_resolved = sampled.is_some() && piece.moments.sd() >= 0.5 * RESOLUTION * ruler.spacing;
-                lattices.push(sampled.unwrap_or_else(|| piece.lattice(ruler)));
+                let (lattice, goal) = (piece.lattice(ruler), 0.4 * self.effort.tolerance);
+                let is_resolved =
+                    piece.heaviest_atom() == 0.0 && roughness(&lattice).all(|(_, error)| error <= goal);
+                lattices.push(lattice);
                 pieces.push((piece, is_resolved));
             }
         }
