@@ -49,9 +49,7 @@ def sum_cdf(x, narrow, wide):
     start, end = inner.beta.cdf(first), inner.beta.cdf(last)
     y = inner.beta.ppf(start + (end - start) * share)
     values = outer.cdf((x - weight * y) / outer_weight) * np.exp(inner.theta * (y - inner.beta.mean()))
-    return (
-        inner.cdf(first.ravel()) + values @ (share * share[::-1] / 8) * (end - start).ravel() / inner.total
-    )
+    return inner.cdf(first.ravel()) + values @ (share * share[::-1] / 8) * (end - start).ravel() / inner.total
 
 
 BETA_PAIRS = [
@@ -87,7 +85,14 @@ def test_the_error_at_a_pole_inside_the_range_is_as_stated():
     """Opposite poles meet at 0.5. Grids are refined without limit only at the ends of the range."""
     total = tc.convolve(tc.Beta([0.2, 3], [3, 0.2]), [0.5, 0.5])
     parts = (TiltedBeta(0.2, 3, 0), 0.5), (TiltedBeta(3, 0.2, 0), 0.5)
-    for distance, error in [(1e-9, 5e-3), (1e-7, 5e-3), (1e-6, 5e-3), (1e-5, 5e-3), (1e-4, 1e-5), (0.1, 1e-5)]:
+    for distance, error in [
+        (1e-9, 5e-3),
+        (1e-7, 5e-3),
+        (1e-6, 5e-3),
+        (1e-5, 5e-3),
+        (1e-4, 1e-5),
+        (0.1, 1e-5),
+    ]:
         x = [0.5 - distance, 0.5 + distance]
         assert_allclose(total.cdf(x), sum_cdf(x, *parts), rtol=0, atol=error)
 
@@ -99,9 +104,14 @@ def test_tilted_beta_moments_match_mpmath(a, b, odds):
     tilted, gamma = tilted_total(tc.Beta([a], [b]), [1], target)
     with mpmath.workdps(30):
         # Kummer's transformation keeps every term of the series positive.
-        series = [
-            mpmath.hyp1f1(a + k if gamma > 0 else b, mpmath.mpf(a) + b + k, abs(gamma), maxterms=10**7) for k in range(3)
-        ] if abs(gamma) < 2e4 else None
+        series = (
+            [
+                mpmath.hyp1f1(a + k if gamma > 0 else b, mpmath.mpf(a) + b + k, abs(gamma), maxterms=10**7)
+                for k in range(3)
+            ]
+            if abs(gamma) < 2e4
+            else None
+        )
     assert tilted.mean() == pytest.approx(target, rel=1e-9)
     if series:
         mean = a / (a + b) * series[1] / series[0]
@@ -124,7 +134,9 @@ def test_tilted_irwin_hall(n, target):
 
 
 @pytest.mark.parametrize("factor", [0.01, 1, 30])
-@pytest.mark.parametrize(("count", "least", "most"), [(2, 0.2, 0.3), (3, 0.5, 2), (300, 0.2, 0.6), (800, 0.3, 40)])
+@pytest.mark.parametrize(
+    ("count", "least", "most"), [(2, 0.2, 0.3), (3, 0.5, 2), (300, 0.2, 0.6), (800, 0.3, 40)]
+)
 def test_gammas_with_one_scale(count, least, most, factor):
     shapes = np.random.default_rng(count).uniform(least, most, count)
     total, _ = tilted_total(tc.Gamma(shapes, 2.5), np.ones(count), 2.5 * factor * shapes.sum())
@@ -145,8 +157,12 @@ def test_normals_with_a_negative_weight(target):
 
 
 def test_a_negative_weight_on_a_grid():
-    assert_matches(tc.convolve(tc.concat([tc.Gamma(1, [2, 2]), tc.Normal(3, 0)]), [1, -1, 1]), stats.laplace(3, 2))
-    assert_matches(tc.convolve(tc.concat([tc.Gamma(1, 3), tc.Normal(1, 2)]), [1, -1]), stats.exponnorm(1.5, -1, 2))
+    assert_matches(
+        tc.convolve(tc.concat([tc.Gamma(1, [2, 2]), tc.Normal(3, 0)]), [1, -1, 1]), stats.laplace(3, 2)
+    )
+    assert_matches(
+        tc.convolve(tc.concat([tc.Gamma(1, 3), tc.Normal(1, 2)]), [1, -1]), stats.exponnorm(1.5, -1, 2)
+    )
 
 
 def test_weights_may_vary_by_step():
@@ -165,7 +181,9 @@ def test_atoms_stay_atoms():
     spread = leaves[0].cdf((x[:, None] - 0.3 * inner) / 0.7) - 0.3 * (x[:, None] >= 0.3 * inner)
     spread -= 0.1 * (x[:, None] >= 0.7 + 0.3 * inner)
     atoms = 0.3 * stats.beta.cdf(x / 0.3, 5, 2) + 0.1 * stats.beta.cdf((x - 0.7) / 0.3, 5, 2)
-    exact = 0.2 * leaves[0].cdf(x / 0.7) + 0.05 * leaves[0].cdf((x - 0.3) / 0.7) + 0.75 * (spread.mean(1) + atoms)
+    exact = (
+        0.2 * leaves[0].cdf(x / 0.7) + 0.05 * leaves[0].cdf((x - 0.3) / 0.7) + 0.75 * (spread.mean(1) + atoms)
+    )
     assert_allclose(total.cdf(x), exact, rtol=0, atol=1e-5)
     tilted = tc.tilt(leaves[0], mean=0.6)
     assert tilted.mean() == pytest.approx(0.6, rel=1e-9)
@@ -176,7 +194,9 @@ def test_counts_with_fractional_weights():
     total, k = tc.convolve(tc.Poisson([3, 5]), [0.5, 0.3]), np.arange(60)
     x = np.linspace(0.013, 9, 50)
     assert not total.is_count
-    assert_allclose(total.cdf(x), stats.poisson.cdf((x[:, None] - 0.3 * k) / 0.5, 3) @ stats.poisson.pmf(k, 5), atol=1e-9)
+    assert_allclose(
+        total.cdf(x), stats.poisson.cdf((x[:, None] - 0.3 * k) / 0.5, 3) @ stats.poisson.pmf(k, 5), atol=1e-9
+    )
 
 
 def test_many_counts_with_unrelated_weights():
@@ -193,15 +213,21 @@ def test_many_counts_with_unrelated_weights():
 def test_counts_mixed_with_a_continuous_leaf(mean, sd):
     total, k = tc.convolve(tc.concat([tc.Poisson(mean), tc.Normal(0, sd)])), np.arange(2000)
     x = np.linspace(*total.quantile([0.001, 0.999]), 301)
-    assert_allclose(total.cdf(x), stats.norm.cdf(x[:, None], k, sd) @ stats.poisson.pmf(k, mean), rtol=0, atol=1e-5)
+    assert_allclose(
+        total.cdf(x), stats.norm.cdf(x[:, None], k, sd) @ stats.poisson.pmf(k, mean), rtol=0, atol=1e-5
+    )
 
 
 shapes = st.floats(-0.7, 4).map(lambda power: 10.0**power)
-rates = st.tuples(shapes, shapes, st.sampled_from([0, 0, 0.2]), st.sampled_from([0, 0, 0.1]), st.floats(1, 1000))
+rates = st.tuples(
+    shapes, shapes, st.sampled_from([0, 0, 0.2]), st.sampled_from([0, 0, 0.1]), st.floats(1, 1000)
+)
 
 
 @settings(max_examples=40)
-@given(st.lists(rates, min_size=3, max_size=4), st.floats(0.01, 0.99), st.sampled_from(METHODS), st.booleans())
+@given(
+    st.lists(rates, min_size=3, max_size=4), st.floats(0.01, 0.99), st.sampled_from(METHODS), st.booleans()
+)
 def test_an_average_of_proportions_stays_in_the_unit_interval(leaves, target, method, normal):
     a, b, zero, one, sizes = np.transpose(leaves)
     inner = sizes * (np.arange(len(sizes)) < 2)

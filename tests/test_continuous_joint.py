@@ -35,7 +35,11 @@ def test_conditioning_on_normals_matches_the_closed_form(upper_mean, upper_sd):
     a = summing[:3]
     gain = prior @ a.T @ np.linalg.inv(a @ prior @ a.T + np.diag(np.square(upper_sd)))
     forecast = tc.reconcile(TREE, tc.Normal(MEAN, SD), tc.Normal(upper_mean, upper_sd), method="conditioning")
-    assert_normal(forecast, summing @ (MEAN + gain @ (upper_mean - a @ MEAN)), summing @ (prior - gain @ a @ prior) @ summing.T)
+    assert_normal(
+        forecast,
+        summing @ (MEAN + gain @ (upper_mean - a @ MEAN)),
+        summing @ (prior - gain @ a @ prior) @ summing.T,
+    )
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0, 4), (90, 25), (-5, 0.2)])
@@ -50,7 +54,9 @@ def test_top_down_on_normals_matches_the_closed_form(mean, sd):
 
 @pytest.mark.parametrize("method", ["top_down", "conditioning"])
 def test_a_known_total_is_kept_by_every_draw(method):
-    forecast = tc.reconcile(tc.Hierarchy.from_matrix([[1, 1, 1]]), tc.Gamma([2, 3, 4], 1), tc.Normal(20, 0), method=method)
+    forecast = tc.reconcile(
+        tc.Hierarchy.from_matrix([[1, 1, 1]]), tc.Gamma([2, 3, 4], 1), tc.Normal(20, 0), method=method
+    )
     assert_allclose(forecast.sample(1000, seed=1)[0], 20, rtol=1e-3)
     x = np.linspace(0, 20, 101)
     assert_allclose(forecast[1].cdf(x), stats.beta.cdf(x / 20, 2, 7), rtol=0, atol=1e-5)

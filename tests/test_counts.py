@@ -17,7 +17,9 @@ LEVELS = np.r_[1e-12, np.linspace(0.001, 0.999, 41), 1 - 1e-10]
 def tilted_totals(leaves, target):
     """The total by each public road to it."""
     flat = tc.Hierarchy.from_matrix(np.ones((1, len(leaves))))
-    return [tc.reconcile(flat, leaves, [target], method=method)[0] for method in ("independent", "coherent_tilt")]
+    return [
+        tc.reconcile(flat, leaves, [target], method=method)[0] for method in ("independent", "coherent_tilt")
+    ]
 
 
 def assert_matches(ours, exact):
@@ -29,7 +31,10 @@ def assert_matches(ours, exact):
 @given(parameters, factors)
 def test_poissons(means, factor):
     target = factor * means.sum()
-    for total in [*tilted_totals(tc.Poisson(means), target), tc.tilt(tc.convolve(tc.Poisson(means)), mean=target)]:
+    for total in [
+        *tilted_totals(tc.Poisson(means), target),
+        tc.tilt(tc.convolve(tc.Poisson(means)), mean=target),
+    ]:
         assert_matches(total, stats.poisson(target))
 
 
@@ -50,7 +55,10 @@ def test_a_binomial_built_from_coins(n, p, factor):
 
 @pytest.mark.parametrize("factor", [1e-3, 0.3, 1, 7, 100])
 def test_tilt_after_convolve_is_as_exact_as_reconcile(factor):
-    assert_matches(tc.tilt(tc.convolve(tc.Pmf([[0.995, 0.005]] * 400)), mean=2 * factor), stats.binom(400, 0.005 * factor))
+    assert_matches(
+        tc.tilt(tc.convolve(tc.Pmf([[0.995, 0.005]] * 400)), mean=2 * factor),
+        stats.binom(400, 0.005 * factor),
+    )
     sizes = np.array([0.7, 3.1, 11.0])
     total = tc.tilt(tc.convolve(tc.NegativeBinomial(sizes * 7 / 3, sizes)), mean=40 * factor)
     assert_matches(total, stats.nbinom(14.8, 14.8 / (14.8 + 40 * factor)))
@@ -59,20 +67,32 @@ def test_tilt_after_convolve_is_as_exact_as_reconcile(factor):
 @pytest.mark.parametrize("p", [0.0004, 0.4, 0.93])
 def test_wide_binomials_through_the_fft(p):
     trials = np.array([3e6, 5e6, 1e6, 4e6])
-    assert_matches(tilted_totals(tc.Binomial(trials, 0.4), p * trials.sum())[0], stats.binom(int(trials.sum()), p))
+    assert_matches(
+        tilted_totals(tc.Binomial(trials, 0.4), p * trials.sum())[0], stats.binom(int(trials.sum()), p)
+    )
 
 
 @pytest.mark.parametrize("factor", [0.01, 1.5, 20])
 def test_mixed_families_against_plain_convolution(factor):
     leaves = tc.concat(
-        [tc.NegativeBinomial([3, 0.2, 9], [0.5, 0.05, 7]), tc.Inflated(tc.Poisson(4), 0.4), tc.Binomial(6, 0.3)]
+        [
+            tc.NegativeBinomial([3, 0.2, 9], [0.5, 0.05, 7]),
+            tc.Inflated(tc.Poisson(4), 0.4),
+            tc.Binomial(6, 0.3),
+        ]
     )
-    forecast = tc.reconcile(tc.Hierarchy.from_matrix([[1, 1, 2, 1, 3]]), leaves, [29 * factor], method="sequential")
+    forecast = tc.reconcile(
+        tc.Hierarchy.from_matrix([[1, 1, 2, 1, 3]]), leaves, [29 * factor], method="sequential"
+    )
     k, gamma, expected = np.arange(40_000), forecast.gamma[0], np.ones(1)
-    ln_inflated = np.logaddexp(np.log(0.6) + stats.poisson.logpmf(k, 4), np.where(k == 0, np.log(0.4), -np.inf))
+    ln_inflated = np.logaddexp(
+        np.log(0.6) + stats.poisson.logpmf(k, 4), np.where(k == 0, np.log(0.4), -np.inf)
+    )
     logs = [stats.nbinom.logpmf(k, s, s / (s + m)) for m, s in [(3, 0.5), (0.2, 0.05), (9, 7)]]
     for ln, weight in zip([*logs, ln_inflated, stats.binom.logpmf(k, 6, 0.3)], [1, 1, 2, 1, 3], strict=True):
-        expected = signal.fftconvolve(expected, np.bincount(weight * k, special.softmax(ln + gamma * weight * k)))
+        expected = signal.fftconvolve(
+            expected, np.bincount(weight * k, special.softmax(ln + gamma * weight * k))
+        )
     assert_allclose(forecast[0].cdf(k), expected.cumsum()[: len(k)], rtol=0, atol=1e-9)
     assert forecast[0].mean() == pytest.approx(29 * factor, rel=1e-9)
 
@@ -111,7 +131,9 @@ def test_a_continuous_base_forecast_is_rounded_to_whole_numbers():
 
 
 @pytest.mark.parametrize("method", ["top_down", "blend", "conditioning"])
-@pytest.mark.parametrize("base", [tc.Normal(900, 300), tc.NegativeBinomial(3000, 4), tc.Poisson(0.01), tc.Normal(700, 2)])
+@pytest.mark.parametrize(
+    "base", [tc.Normal(900, 300), tc.NegativeBinomial(3000, 4), tc.Poisson(0.01), tc.Normal(700, 2)]
+)
 def test_poisson_leaves_split_a_far_off_total_binomially(base, method):
     """Given their total, Poissons are multinomial, however far that total is from their own."""
     means = np.array([2.0, 5, 13])
@@ -120,7 +142,9 @@ def test_poisson_leaves_split_a_far_off_total_binomially(base, method):
     chances = forecast[0].pmf(totals)
     for leaf, share in enumerate(means / means.sum(), 1):
         x = forecast[leaf].quantile([1e-6, 0.2, 0.5, 0.9, 1 - 1e-6])
-        assert_allclose(forecast[leaf].cdf(x), stats.binom.cdf(x[:, None], totals, share) @ chances, rtol=0, atol=1e-10)
+        assert_allclose(
+            forecast[leaf].cdf(x), stats.binom.cdf(x[:, None], totals, share) @ chances, rtol=0, atol=1e-10
+        )
 
 
 def test_conditioning_far_out_in_both_tails():

@@ -17,13 +17,25 @@ def nbinom(mean, size):
 
 COUNTS = [
     *[(tc.Poisson(m), stats.poisson(m)) for m in (1e-8, 0.3, 7, 2000, 1e6, 1e9)],
-    *[(tc.NegativeBinomial(m, s), nbinom(m, s)) for m, s in [(0.001, 0.05), (5, 0.5), (90, 16), (1e4, 0.05), (1e9, 3)]],
-    *[(tc.Binomial(n, p), stats.binom(n, p)) for n, p in [(1, 0.3), (40, 0.999), (10**9, 0.4), (10**9, 1e-9)]],
+    *[
+        (tc.NegativeBinomial(m, s), nbinom(m, s))
+        for m, s in [(0.001, 0.05), (5, 0.5), (90, 16), (1e4, 0.05), (1e9, 3)]
+    ],
+    *[
+        (tc.Binomial(n, p), stats.binom(n, p))
+        for n, p in [(1, 0.3), (40, 0.999), (10**9, 0.4), (10**9, 1e-9)]
+    ],
 ]
 CONTINUOUS = [
     (tc.Normal(-3, 0.01), stats.norm(-3, 0.01)),
-    *[(tc.Gamma(a, s), stats.gamma(a, scale=s)) for a, s in [(0.2, 5), (1, 1), (30, 1e-4), (1e6, 2), (1e9, 1)]],
-    *[(tc.Beta(a, b), stats.beta(a, b)) for a, b in [(0.2, 0.7), (1, 1), (3, 400), (0.2, 2e5), (1e6, 1e6), (1e6, 2)]],
+    *[
+        (tc.Gamma(a, s), stats.gamma(a, scale=s))
+        for a, s in [(0.2, 5), (1, 1), (30, 1e-4), (1e6, 2), (1e9, 1)]
+    ],
+    *[
+        (tc.Beta(a, b), stats.beta(a, b))
+        for a, b in [(0.2, 0.7), (1, 1), (3, 400), (0.2, 2e5), (1e6, 1e6), (1e6, 2)]
+    ],
 ]
 LEVELS = np.array([1e-9, 1e-3, 0.05, 0.31, 0.52, 0.95, 0.9995, 1 - 1e-7])
 
@@ -86,7 +98,9 @@ def test_continuous_crps_is_its_defining_integral(ours):
         assert tc.scores.crps(actual, ours) == pytest.approx(sum(parts), rel=1e-7)
 
 
-@pytest.mark.parametrize("ours", [tc.Poisson(3), tc.NegativeBinomial(5, 0.5), tc.Inflated(tc.Binomial(9, 0.6), 0.3)])
+@pytest.mark.parametrize(
+    "ours", [tc.Poisson(3), tc.NegativeBinomial(5, 0.5), tc.Inflated(tc.Binomial(9, 0.6), 0.3)]
+)
 def test_count_crps_is_the_ranked_probability_score(ours):
     z, actual = np.arange(2000)[:, None], np.array([0, 4, 700])
     assert_allclose(tc.scores.crps(actual, ours), ((ours.cdf(z) - (actual <= z)) ** 2).sum(0), rtol=1e-11)
@@ -137,8 +151,16 @@ def test_pmf_takes_arrays_and_ragged_lists():
 
 def test_any_layout_of_numbers_works():
     means = np.arange(1, 13).reshape(3, 4)
-    for given in (means, means.astype(np.float32), np.asfortranarray(means), means.tolist(), means.repeat(2, 1)[:, ::2]):
-        assert_allclose(tc.NegativeBinomial(given, [[1], [2], [3]]).var(), means + means * (means / [[1], [2], [3]]))
+    for given in (
+        means,
+        means.astype(np.float32),
+        np.asfortranarray(means),
+        means.tolist(),
+        means.repeat(2, 1)[:, ::2],
+    ):
+        assert_allclose(
+            tc.NegativeBinomial(given, [[1], [2], [3]]).var(), means + means * (means / [[1], [2], [3]])
+        )
 
 
 @pytest.mark.parametrize("x_shape", [(), (3,), (2, 1), (5, 1, 1), (4, 2, 3)])
@@ -152,9 +174,24 @@ def test_values_broadcast_as_in_scipy(shape, x_shape):
 def test_indexing_follows_numpy_and_keeps_names():
     means = np.arange(1.0, 7).reshape(3, 2)
     ours = tc.Poisson(means, names=["a", "b", "c"])
-    for key in (1, -1, slice(1, None), (slice(None), 0), (2, 1), [2, 0], means > 2, (..., 1), None, (0, None)):
+    for key in (
+        1,
+        -1,
+        slice(1, None),
+        (slice(None), 0),
+        (2, 1),
+        [2, 0],
+        means > 2,
+        (..., 1),
+        None,
+        (0, None),
+    ):
         assert_array_equal(ours[key].mean(), means[key], strict=True)
-    assert (ours[1:].names, ours[:, 0].names, ours[["c", "a"]].names) == (("b", "c"), ("a", "b", "c"), ("c", "a"))
+    assert (ours[1:].names, ours[:, 0].names, ours[["c", "a"]].names) == (
+        ("b", "c"),
+        ("a", "b", "c"),
+        ("c", "a"),
+    )
     assert ours["b"].names is ours[[0, 0]].names is None
     assert ours["b", 1].mean() == 4
     assert [row.shape for row in ours] == [(2,)] * 3
@@ -182,7 +219,10 @@ def test_concat_joins_families_and_pickles():
         (lambda: tc.Poisson([1, 2], names=["a", "a"]), "duplicated: 'a'"),
         (lambda: tc.Poisson([1, 2], names=["a"]), "1 names for 2 rows"),
         (lambda: tc.NegativeBinomial([1, 2], [1, 0]), "row 1: the size is 0.0, but must be positive"),
-        (lambda: tc.NegativeBinomial([1, 2], [1, 2, 3]), r"mean with shape \(2,\) and size with shape \(3,\)"),
+        (
+            lambda: tc.NegativeBinomial([1, 2], [1, 2, 3]),
+            r"mean with shape \(2,\) and size with shape \(3,\)",
+        ),
         (lambda: tc.Binomial(2.5, 0.5), "whole number"),
         (lambda: tc.Binomial(2, 1.5), "p is 1.5"),
         (lambda: tc.Pmf([[1.0], [0.5, 0.3]]), "row 1: the probabilities add up to 0.8"),
@@ -191,7 +231,10 @@ def test_concat_joins_families_and_pickles():
         (lambda: tc.Pmf([0.5, np.nan]), "probability of 1 is NaN"),
         (lambda: tc.Normal(0, -1), "standard deviation is -1.0"),
         (lambda: tc.Gamma(0, 1), "shape is 0.0"),
-        (lambda: tc.Beta.from_moments([0.5, 0.1], 0.4), "row 1: no Beta has mean 0.1 and standard deviation 0.4"),
+        (
+            lambda: tc.Beta.from_moments([0.5, 0.1], 0.4),
+            "row 1: no Beta has mean 0.1 and standard deviation 0.4",
+        ),
         (lambda: tc.Beta.from_moments(1.2, 0.1), "mean is 1.2"),
         (lambda: tc.Inflated(tc.Poisson(1), zero=0.7, one=0.7), "add up to 1.4"),
         (lambda: tc.Poisson(1).quantile([0.5, 95]), r"q\[1\] is 95"),

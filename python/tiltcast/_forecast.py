@@ -18,12 +18,12 @@ from tiltcast._errors import LimitError
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._options import Floats, aligned
 from tiltcast._places import explained
-from tiltcast._problem import Problem
+from tiltcast._problem import STATUSES, Problem
 from tiltcast._threads import thread_count
 
 _T = TypeVar("_T")
 
-STATUSES = ("unused", "ok", "edge", "unreachable")
+
 _MARGINAL_METHODS = ("independent", "sequential")
 
 

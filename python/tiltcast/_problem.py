@@ -20,6 +20,10 @@ Indices = NDArray[np.int64]
 Bases = tuple[_core.Batch, Indices]
 
 
+STATUSES = ("unused", "ok", "edge", "unreachable")
+UNREACHABLE = STATUSES.index("unreachable")
+
+
 class Problem(NamedTuple):
     """All that a reconciliation depends on. Its arrays are its own, and never change."""
 

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._errors import InputError, UnreachableError, listing
-from tiltcast._forecast import STATUSES
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._options import Floats, numbers, refuse
 from tiltcast._places import place
-from tiltcast._problem import Problem
+from tiltcast._problem import STATUSES, Problem
 
 # The rounding of a float32 covariance, on the scale of its correlations.
 _SLACK = 1e-6

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution
 from tiltcast._errors import InputError
-from tiltcast._forecast import STATUSES, Forecast
+from tiltcast._forecast import Forecast
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._limits import DEFAULT_TOLERANCE, check_distributions, checked_tolerance
 from tiltcast._places import OnUnreachable, check_policy, explained, report_unreachable
-from tiltcast._problem import Problem, aligned_bottom, aligned_upper
+from tiltcast._problem import UNREACHABLE, Problem, aligned_bottom, aligned_upper
 from tiltcast._projection import project
 from tiltcast._threads import thread_count
 
@@ -29,7 +29,6 @@ Method = Literal[
 ]
 METHODS: tuple[str, ...] = get_args(Method)
 _FOR_ANY_STRUCTURE = ("projection", "convolution", "independent")
-_UNREACHABLE = STATUSES.index("unreachable")
 
 
 def reconcile(
@@ -92,8 +91,8 @@ def reconcile(
             solution = _core.reconcile(problem, thread_count(threads))
     except _core.Failure as failure:
         raise explained(failure, (nodes, *step_shape), hierarchy.nodes) from None
-    if _UNREACHABLE in solution[2]:
-        missed = np.frombuffer(solution[2], np.uint8).reshape(means.shape) == _UNREACHABLE
+    if UNREACHABLE in solution[2]:
+        missed = np.frombuffer(solution[2], np.uint8).reshape(means.shape) == UNREACHABLE
         report_unreachable(missed, means, hierarchy.upper, on_unreachable)
     return Forecast._solved(hierarchy, problem, solution, threads)
 

@@ -47,11 +47,11 @@ def tilt(
     means = numbers(mean, "mean")
     refuse(~np.isfinite(means), means, "mean", "a target must be a finite number")
     shape = broadcast_shape(distribution=given.shape, mean=means.shape)
-    names, batch = given.names if shape == given.shape else None, given._broadcast_batch(shape)
-    means = np.broadcast_to(means, shape)
+    names, means = given.names if shape == given.shape else None, np.broadcast_to(means, shape)
     try:
-        tilted, missed = batch.tilt(means.ravel(), checked_tolerance(tolerance), thread_count(threads))
+        tilted, missed = given._tilted(means, checked_tolerance(tolerance), thread_count(threads))
     except _core.Failure as failure:
         raise explained(failure, shape, names) from None
+    tilted._names, tilted._threads = names, threads
     report_unreachable(missed.reshape(shape), means, names, on_unreachable)
-    return Distribution._of(tilted, shape, names, threads)
+    return tilted

@@ -141,6 +141,13 @@ class Distribution:
             raise explained(failure, self._shape, self._names) from None
         return rows
 
+    def _tilted(
+        self, means: Floats, tolerance: float, threads: int
+    ) -> tuple[Distribution, NDArray[np.bool_]]:
+        """New distributions with these means and their shape, and which means were out of reach."""
+        batch, missed = self._broadcast_batch(means.shape).tilt(means.ravel(), tolerance, threads)
+        return Distribution._of(batch, means.shape), missed
+
     def _broadcast_batch(self, shape: tuple[int, ...]) -> _core.Batch:
         if shape == self._shape:
             return self._batch

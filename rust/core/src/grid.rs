@@ -118,7 +118,7 @@ impl Ruler {
         for (j, p) in lattice.entries() {
             let before = if j == lattice.start { p } else { lattice.at(j - 1) };
             let after = if j + 1 == lattice.end() { p } else { lattice.at(j + 1) };
-            let mass = p + (before + after - 2.0 * p) / 24.0;
+            let mass = p + (before + after - 2.0 * p) * (1.0 / 24.0);
             let [lo, hi] = [-0.5, 0.5].map(|side| support.nearest(self.value(j as f64 + side)));
             match cells.last_mut() {
                 Some(last) if lo == support.hi => last.mass += mass,
@@ -151,8 +151,12 @@ fn pull_in(lattice: &mut Lattice, pulls: &[f64], strength: f64) -> bool {
 ///
 /// The second difference measures interpolation error; the fourth finds jumps and poles.
 pub fn roughness(lattice: &Lattice) -> impl Iterator<Item = (i64, f64)> + '_ {
-    lattice.window().map(|j| {
-        let [a, b, c, d, e] = [-2, -1, 0, 1, 2].map(|offset| lattice.at(j + offset));
+    let padded = [0.0; 2].iter().chain(&lattice.mass).chain(&[0.0; 2]);
+    let sliding = padded.scan([0.0; 5], |last, &next| {
+        *last = [last[1], last[2], last[3], last[4], next];
+        Some(*last)
+    });
+    lattice.window().zip(sliding.skip(4)).map(|(j, [a, b, c, d, e])| {
         (j, 0.01 * (b + d - 2.0 * c).abs() + 0.1 * (a + e - 4.0 * (b + d) + 6.0 * c).abs())
     })
 }

@@ -60,7 +60,7 @@ pub fn draw_row(law: &Law, seed: u64, task: [usize; 2], row: &mut [f64], workers
 
 /// The law tilted to have this mean, or `None` if that is out of its reach.
 pub fn tilt_to(law: &Law, mean: f64, tolerance: f64) -> Result<Option<Law>> {
-    let Some(root) = Sum::of(law, 0.0).solve(mean, 0.0) else {
+    let Some(root) = Sum::of(law, 0.0).solve(mean) else {
         return Ok(None);
     };
     check_size(root.moments, law.is_whole())?;

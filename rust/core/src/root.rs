@@ -26,8 +26,19 @@ pub struct Domain {
     pub tilts: Interval,
 }
 
-/// The tilt at which `moments` has mean `target`, searching from `start`. `None` if out of reach.
-pub fn solve(domain: Domain, target: f64, start: f64, moments: impl Fn(f64) -> Moments) -> Option<Root> {
+/// The tilt at which `moments` has mean `target`. `None` if that is out of reach.
+pub fn solve(domain: Domain, target: f64, moments: impl Fn(f64) -> Moments) -> Option<Root> {
+    solve_near(domain, target, 0.0, 0.0, moments)
+}
+
+/// Like `solve`, searching from `start` and content within `leeway` standard deviations.
+pub fn solve_near(
+    domain: Domain,
+    target: f64,
+    start: f64,
+    leeway: f64,
+    moments: impl Fn(f64) -> Moments,
+) -> Option<Root> {
     let Interval { lo, hi } = domain.support;
     for (end, theta) in [(lo, f64::NEG_INFINITY), (hi, f64::INFINITY)] {
         if end.is_finite() && (target - end).abs() <= 8.0 * f64::EPSILON * end.abs() {
@@ -42,6 +53,9 @@ pub fn solve(domain: Domain, target: f64, start: f64, moments: impl Fn(f64) -> M
     let (mut best, mut best_miss, mut last_step) = (None, LAST_RESORT, f64::INFINITY);
     for round in 0..2500 {
         let now = moments(theta);
+        if (now.mean - target).abs() < leeway * now.sd().min(target - lo).min(hi - target) {
+            return Some(Root { theta, moments: now });
+        }
         let scale =
             (target - lo).min(hi - target).min(target.abs() + 1e-3 * now.sd()).max(1e-3 * target.abs());
         let miss = (now.mean - target).abs() / scale;

@@ -42,7 +42,7 @@ impl Segment {
 
     /// The mean and variance within it.
     pub fn moments(&self) -> Moments {
-        let (width, shift) = (self.width(), self.lean / 6.0);
+        let (width, shift) = (self.width(), self.lean * (1.0 / 6.0));
         Moments { mean: self.lo + width * (0.5 + shift), var: width * width * (1.0 / 12.0 - shift * shift) }
     }
 
@@ -80,8 +80,15 @@ impl Segment {
 }
 
 /// The total mass, and the mean and variance.
-pub fn summary<'a>(segments: impl IntoIterator<Item = &'a Segment>) -> (f64, Moments) {
-    Moments::of_mixture(segments.into_iter().map(|segment| (segment.mass, segment.moments())))
+pub fn summary<'a>(segments: impl IntoIterator<Item = &'a Segment> + Clone) -> (f64, Moments) {
+    let add = |(total, sum), s: &Segment| (total + s.mass, sum + s.mass * s.moments().mean);
+    let (total, sum): (f64, f64) = segments.clone().into_iter().fold((0.0, 0.0), add);
+    let mean = sum / total;
+    let square = |segment: &Segment| {
+        let own = segment.moments();
+        segment.mass * (own.var + (own.mean - mean).powi(2))
+    };
+    (total, Moments { mean, var: segments.into_iter().map(square).sum::<f64>() / total })
 }
 
 /// The total mass.
@@ -178,11 +185,14 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
 pub fn recentre(segments: &mut [Segment], mean: f64) {
     for _ in 0..2 {
         let (total, all) = summary(segments.iter());
+        if (mean - all.mean).abs() <= 1e-13 * mean.abs() {
+            return;
+        }
         let (mass, spread) = summary(segments.iter().filter(|segment| !segment.is_atom()));
         let spare_atoms = mass * spread.var > 1e-3 * total * all.var;
         let (mass, movable) = if spare_atoms { (mass, spread) } else { (total, all) };
         let slope = (mean - all.mean) * total / (mass * movable.var);
-        if !((slope * movable.sd()).abs() < 0.2) || (mean - all.mean).abs() <= 1e-14 * mean.abs() {
+        if !((slope * movable.sd()).abs() < 0.2) {
             return;
         }
         for segment in segments.iter_mut().filter(|segment| !(spare_atoms && segment.is_atom())) {

@@ -49,17 +49,6 @@ pub fn ln_beta_kernel(a: f64, b: f64, x: f64, y: f64) -> f64 {
     ln_binomial(a, b, x, y) + a.ln() + (b / (a + b)).ln()
 }
 
-/// `power · ln(x / centre)`, given `gap = x − centre`, with `0 · ln 0` taken as 0.
-pub fn ln_power(power: f64, x: f64, centre: f64, gap: f64) -> f64 {
-    if power == 0.0 {
-        0.0
-    } else if power > 1e4 && gap.abs() < 0.5 * centre {
-        power * (gap / centre).ln_1p()
-    } else {
-        power * (x / centre).ln()
-    }
-}
-
 /// `Γ(x + ½) / Γ(x)`.
 pub fn half_gamma_ratio(x: f64) -> f64 {
     if x < 50.0 {

@@ -51,7 +51,7 @@ pub fn tilt(
     }
     let domain = Domain { support: law.support(), tilts: Interval::new(f64::NEG_INFINITY, law.tilt_limit()) };
     let Some(theta) =
-        mean.map_or(Some(0.0), |mean| Some(root::solve(domain, mean, 0.0, |t| law.moments(t))?.theta))
+        mean.map_or(Some(0.0), |mean| Some(root::solve(domain, mean, |t| law.moments(t))?.theta))
     else {
         return Ok(Err("the mean is beyond its reach".into()));
     };

@@ -96,7 +96,7 @@ fn with_mean(mut segments: Vec<Segment>, mean: f64) -> Vec<Segment> {
         )
         .1
     };
-    let root = root::solve(Domain { support, tilts: Interval::ALL }, mean, 0.0, moments);
+    let root = root::solve(Domain { support, tilts: Interval::ALL }, mean, moments);
     if let Some(root) = root.filter(|root| root.theta.is_finite()) {
         segments.iter_mut().for_each(|segment| segment.mass = weight(segment, root.theta));
     }

@@ -1,13 +1,17 @@
 //! The inner loops. Each picks its SIMD instructions at run time and has a portable twin.
 
 mod direct;
+mod elementary;
 mod fft;
 mod panjer;
 mod powers;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 
 pub use direct::convolve_direct;
+pub use elementary::{add_ln_power, exp_each};
 pub use fft::convolve_fft;
 pub use panjer::{Geometric, panjer};
 pub use powers::Powers;
@@ -25,13 +29,16 @@ const LONGEST_DIRECT: f64 = 8e9;
 pub fn convolve(a: &[f64], b: &[f64], range: Range<usize>, relative: bool) -> Vec<f64> {
     let (a, b) = (&a[..a.len().min(range.end)], &b[..b.len().min(range.end)]);
     let work = products_before(a.len(), b.len(), range.end) - products_before(a.len(), b.len(), range.start);
-    let budget = if relative || a.len().min(b.len()) < 64 {
-        LONGEST_DIRECT
-    } else {
-        let size = fft::size(a.len(), b.len(), &range) as f64;
-        FFT_COST * size * size.log2()
-    };
+    let is_short = a.len().min(b.len()) < 64;
+    let budget =
+        if relative || is_short { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
     if work <= budget { convolve_direct(Arch::new(), a, b, range) } else { convolve_fft(a, b, range) }
+}
+
+/// `n log₂ n`, for the length of the transform that this convolution needs.
+pub fn fft_work(a: usize, b: usize, range: &Range<usize>) -> f64 {
+    let size = fft::size(a, b, range) as f64;
+    size * size.log2()
 }
 
 /// How many pairs `i < a`, `j < b` have `i + j < end`.

@@ -8,9 +8,10 @@ use super::{Distances, Family, LARGEST_COUNT, LARGEST_VALUE, Law, Point, Shape, 
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
+use crate::kernels::{Arch, add_ln_power};
 use crate::random::Stream;
 use crate::segment::GAUSS;
-use crate::special::{beta_tails, half_gamma_ratio, ln_beta_kernel, ln_power};
+use crate::special::{beta_tails, half_gamma_ratio, ln_beta_kernel};
 
 /// A beta distribution with mean `a / (a + b)`.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +44,19 @@ impl Beta {
         let precision = (widest / sd).powi(2) - 1.0;
         check("the Beta's precision a + b", precision.min(f64::MAX), 0.0, LARGEST_COUNT)?;
         Self::law(mean * precision, (1.0 - mean) * precision)
+    }
+
+    fn centre(&self) -> f64 {
+        (self.a / (self.a + self.b)).min(1.0 - f64::EPSILON)
+    }
+
+    /// Adds how far the log density at each place lies above that at the centre.
+    fn add_rise(&self, sums: &mut [f64], places: &[f64]) {
+        add_ln_power(Arch::new(), sums, places, self.a - 1.0, self.centre(), (0.0, 1.0));
+        add_ln_power(Arch::new(), sums, places, self.b - 1.0, self.centre(), (1.0, -1.0));
+        for (sum, x) in sums.iter_mut().zip(places) {
+            *sum = if (0.0..=1.0).contains(x) { *sum } else { f64::NEG_INFINITY };
+        }
     }
 
     /// `∫ mean(t) dt` from `from` to `to`, given its three-point estimate `whole`.
@@ -126,14 +140,15 @@ impl Family for Beta {
     }
 
     fn ln_density(&self, values: &mut [f64]) {
-        let centre = (self.a / (self.a + self.b)).min(1.0 - f64::EPSILON);
-        let rest = 1.0 - centre;
-        let ln_at_centre = ln_beta_kernel(self.a, self.b, centre, rest) - (centre * rest).ln();
-        for x in values {
-            let gap = *x - centre;
-            let rise = ln_power(self.a - 1.0, *x, centre, gap) + ln_power(self.b - 1.0, 1.0 - *x, rest, -gap);
-            *x = if (0.0..=1.0).contains(x) { ln_at_centre + rise } else { f64::NEG_INFINITY };
-        }
+        let (centre, places) = (self.centre(), values.to_vec());
+        values.fill(ln_beta_kernel(self.a, self.b, centre, 1.0 - centre) - (centre * (1.0 - centre)).ln());
+        self.add_rise(values, &places);
+    }
+
+    fn ln_relative_density(&self, values: &mut [f64]) {
+        let places = values.to_vec();
+        values.fill(0.0);
+        self.add_rise(values, &places);
     }
 
     fn tails(&self, x: f64) -> (f64, f64) {

@@ -74,6 +74,11 @@ pub trait Family: Send + Sync {
     /// The log density on the spans of `shape`.
     fn ln_density(&self, values: &mut [f64]);
 
+    /// The log density plus some constant, where that is quicker.
+    fn ln_relative_density(&self, values: &mut [f64]) {
+        self.ln_density(values);
+    }
+
     /// `log P(X = x)`.
     fn ln_mass(&self, values: &mut [f64]) {
         if !self.is_whole() {

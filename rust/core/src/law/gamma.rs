@@ -8,8 +8,9 @@ use super::{Distances, Family, LARGEST_COUNT, LARGEST_VALUE, Law, Shape, check};
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
+use crate::kernels::{Arch, add_ln_power};
 use crate::random::Stream;
-use crate::special::{gamma_tails, half_gamma_ratio, ln_poisson, ln_power};
+use crate::special::{gamma_tails, half_gamma_ratio, ln_poisson};
 
 /// A gamma distribution with mean `shape · scale`.
 #[derive(Clone, Copy, Debug)]
@@ -67,11 +68,14 @@ impl Family for Gamma {
     fn ln_density(&self, values: &mut [f64]) {
         let (mean, ln_at_mean) =
             (self.shape * self.scale, ln_poisson(self.shape, self.shape) - self.scale.ln());
-        for x in values {
-            let gap = *x - mean;
-            let ln_density = ln_at_mean + ln_power(self.shape - 1.0, *x, mean, gap) - gap / self.scale;
-            *x = if *x < 0.0 || ln_density.is_nan() { f64::NEG_INFINITY } else { ln_density };
-        }
+        let places = values.to_vec();
+        values.iter_mut().for_each(|x| *x = ln_at_mean - (*x - mean) / self.scale);
+        add_ln_power(Arch::new(), values, &places, self.shape - 1.0, mean, (0.0, 1.0));
+        values
+            .iter_mut()
+            .zip(places)
+            .filter(|(ln, x)| *x < 0.0 || ln.is_nan())
+            .for_each(|(ln, _)| *ln = f64::NEG_INFINITY);
     }
 
     fn tails(&self, x: f64) -> (f64, f64) {

@@ -143,10 +143,12 @@ impl Family for NegativeBinomial {
     fn ln_density(&self, values: &mut [f64]) {
         let (size, chance) = (self.size(), 1.0 / (1.0 + self.odds));
         for x in values {
-            *x = match *x {
-                0.0 => self.ln_zero(),
-                x if self.odds == 0.0 => ln_poisson(x, self.mean),
-                x => ln_binomial(size, x, chance, self.odds * chance) - (x / size).ln_1p(),
+            *x = if *x == 0.0 {
+                self.ln_zero()
+            } else if self.odds == 0.0 {
+                ln_poisson(*x, self.mean)
+            } else {
+                ln_binomial(size, *x, chance, self.odds * chance) - (*x / size).ln_1p()
             };
         }
     }

@@ -28,7 +28,7 @@ pub fn merge_all(
     let mut lattices = match count {
         0 => return Ok(Lattice::point(0)),
         1 => return part(0),
-        ..=CHUNK => (0..count).map(part).collect::<Result<_>>()?,
+        2..=CHUNK => (0..count).map(part).collect::<Result<_>>()?,
         _ => {
             let chunk = |c: usize| (c * CHUNK..count.min((c + 1) * CHUNK)).map(&part).collect::<Result<_>>();
             workers.map(count.div_ceil(CHUNK), |c| reduce(chunk(c)?, LEFT_OVER))?.concat()

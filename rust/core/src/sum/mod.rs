@@ -167,15 +167,22 @@ impl<'a> Sum<'a> {
         total
     }
 
-    /// The further tilt that brings the mean to `target`, searching from `start`. `None` if out of reach.
-    pub fn solve(&self, target: f64, start: f64) -> Option<Root> {
+    /// The further tilt that brings the mean to `target`. `None` if out of reach.
+    pub fn solve(&self, target: f64) -> Option<Root> {
+        self.solve_near(target, 0.0, 0.0)
+    }
+
+    /// Like `solve`, searching from `start` and content within `leeway` standard deviations.
+    pub fn solve_near(&self, target: f64, start: f64, leeway: f64) -> Option<Root> {
         let odds = self.compound.iter().fold(0.0, |odds, law| if law.odds > odds { law.odds } else { odds });
         let mut tilts = Interval::new(f64::NEG_INFINITY, (1.0 / odds).ln_1p());
         for term in &self.terms {
             let limit = (term.law.tilt_limit() - term.theta) / term.weight;
             if term.weight > 0.0 { tilts.hi = tilts.hi.min(limit) } else { tilts.lo = tilts.lo.max(limit) }
         }
-        root::solve(Domain { support: self.support(), tilts }, target, start, |gamma| self.moments(gamma))
+        root::solve_near(Domain { support: self.support(), tilts }, target, start, leeway, |gamma| {
+            self.moments(gamma)
+        })
     }
 
     /// The sum after a further, finite tilt.

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use crate::cumulants::Moments;
 use crate::grid::Ruler;
 use crate::interval::Interval;
+use crate::kernels::{Arch, exp_each};
 use crate::lattice::{Depth, Lattice};
 use crate::law::Law;
 use crate::segment::{self, Segment};
@@ -124,15 +125,13 @@ impl Piece {
     /// Its density at a ruler's positions, adding up to 1.
     fn samples(&self, ruler: Ruler) -> Lattice {
         let (sd, mean) = (self.moments.sd() / ruler.spacing, self.moments.mean / self.weight);
-        let (middle, stride) = (ruler.position(self.moments.mean).round() as i64, 8.max(sd as i64));
+        let (middle, stride) = (ruler.position(self.moments.mean).round() as i64, 8.max(2 * sd as i64));
         let own = Ruler { origin: ruler.origin / self.weight, spacing: ruler.spacing / self.weight };
         let ln_densities = |from: i64, to: i64| {
-            let mut values: Vec<f64> = (from..to).map(|j| own.value(j as f64)).collect();
-            self.law.ln_density(&mut values);
-            values
-                .iter_mut()
-                .zip(from..)
-                .for_each(|(ln, j)| *ln += self.theta * (own.value(j as f64) - mean));
+            let place = |k: usize| own.value(from as f64 + f64::from(k as i32));
+            let mut values: Vec<f64> = (0..(to - from) as usize).map(place).collect();
+            self.law.ln_relative_density(&mut values);
+            values.iter_mut().enumerate().for_each(|(k, ln)| *ln += self.theta * (place(k) - mean));
             values
         };
         let reach = (6.0 * sd) as i64;
@@ -147,7 +146,8 @@ impl Piece {
             let end = start + logs.len() as i64;
             logs.extend(ln_densities(end, end + stride));
         }
-        let mut lattice = Lattice { start, mass: logs.into_iter().map(|ln| (ln - top).exp()).collect() };
+        exp_each(Arch::new(), &mut logs, top);
+        let mut lattice = Lattice { start, mass: logs };
         lattice.scale(1.0 / lattice.total());
         lattice.trimmed(100.0 * Depth::USUAL.cut)
     }

@@ -1,6 +1,7 @@
 //! Dividing a density into segments until straight lines follow it.
 
 use crate::interval::Interval;
+use crate::kernels::{Arch, exp_each};
 use crate::segment::{GAUSS, Segment};
 
 const MOST_SEGMENTS: usize = 1 << 21;
@@ -100,8 +101,8 @@ impl Mesh {
         let shrink = (self.ln_unit - ln_unit).exp();
         self.done.iter_mut().for_each(|(segment, _)| segment.mass *= shrink);
         self.ln_unit = ln_unit;
-        for (&Interval { lo, hi }, triple) in open.iter().zip(triples) {
-            let [left, middle, right] = triple.map(|ln| (ln - ln_unit).exp());
+        exp_each(Arch::new(), triples.as_flattened_mut(), ln_unit);
+        for (&Interval { lo, hi }, &mut [left, middle, right]) in open.iter().zip(triples) {
             let fitted = match self.pole(lo, hi) {
                 // This near a pole the density is a pure power, which has an exact integral.
                 Some((power, lean)) => {

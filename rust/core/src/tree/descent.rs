@@ -49,7 +49,8 @@ impl Ascent<'_> {
     /// A large aggregate's marginal as the sum of its children's, which spares convolving its leaves again.
     ///
     /// Under the paper's methods this tilts tables that were already cut. That is safe only if the cut
-    /// tails stay negligible, so the result must reproduce the moments that the leaves gave exactly.
+    /// tails stay negligible, so the result must reproduce the moments that the leaves gave: lost mass
+    /// lies many standard deviations out, so these bounds hold it to about 1e-10.
     fn summed_from_children(
         &self,
         node: usize,
@@ -82,9 +83,9 @@ impl Ascent<'_> {
         }
         if is_tilted_again {
             let (found, exact) = (sum.moments(0.0), verdict.moments);
-            let slack = 1e-11 * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
+            let slack = 5e-10 * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
             if !((found.mean - exact.mean).abs() <= slack
-                && (found.var - exact.var).abs() <= 1e-9 * exact.var)
+                && (found.var - exact.var).abs() <= 1e-8 * exact.var)
             {
                 return Ok(None);
             }

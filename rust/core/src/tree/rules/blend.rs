@@ -17,8 +17,8 @@ pub(super) fn blend(ascent: &Ascent, node: usize) -> Result<Verdict> {
     let unreachable = || Ok(ascent.unchanged(node, Status::Unreachable));
     let (sum, children) = (ascent.children_sum(node, 0.0), ascent.children_moments(node));
     let Some(base) = step.base(node) else {
-        let midpoint = sum.solve(target.midpoint(children.mean), 0.0);
-        let is_possible = sum.support().holds(target) || sum.solve(target, 0.0).is_some();
+        let midpoint = sum.solve(target.midpoint(children.mean));
+        let is_possible = sum.support().holds(target) || sum.solve(target).is_some();
         return midpoint.filter(|_| is_possible).map_or_else(unreachable, |root| Ok(root.into()));
     };
 
@@ -30,16 +30,16 @@ pub(super) fn blend(ascent: &Ascent, node: usize) -> Result<Verdict> {
     let pull = if doubt > 0.0 { doubt / (doubt + own.var) } else { 0.0 };
     let mean = if pull == 1.0 { own.mean } else { children.mean + pull * (own.mean - children.mean) };
 
-    let Some(tilted_sum) = sum.solve(mean, 0.0) else {
+    let Some(tilted_sum) = sum.solve(mean) else {
         return unreachable();
     };
     // An exact tilt first puts the base forecast's mass where it is wanted, before any of it is tabulated.
-    let moved = Sum::of(base, 0.0).solve(mean, 0.0).filter(|root| root.theta.is_finite() && base.is_smooth());
+    let moved = Sum::of(base, 0.0).solve(mean).filter(|root| root.theta.is_finite() && base.is_smooth());
     let moved: Option<Law> = moved.and_then(|root| base.tilted(root.theta)).filter(|_| children.var > 0.0);
     let Some(law) = reachable(step, node, moved.as_ref().unwrap_or(base), &sum)? else {
         return unreachable();
     };
-    Ok(match Sum::of(&law, 0.0).solve(mean, 0.0) {
+    Ok(match Sum::of(&law, 0.0).solve(mean) {
         Some(root) if root.moments.var > WIDER * tilted_sum.moments.var && tilted_sum.theta.is_finite() => {
             Verdict {
                 replacement: Some(Replacement { law, theta: root.theta, frame: tilted_sum.theta }),

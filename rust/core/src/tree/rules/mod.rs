@@ -46,7 +46,7 @@ fn tilt(ascent: &Ascent, node: usize) -> Result<Verdict> {
         return Ok(Verdict::default());
     }
     let unreachable = Verdict { status: Status::Unreachable, ..Verdict::default() };
-    Ok(ascent.children_sum(node, 0.0).solve(target, 0.0).map_or(unreachable, Verdict::from))
+    Ok(ascent.children_sum(node, 0.0).solve(target).map_or(unreachable, Verdict::from))
 }
 
 impl From<Root> for Verdict {

@@ -27,6 +27,8 @@ pub(super) struct Split<'a> {
     /// What each child tells the aggregate, and its weight.
     children: Vec<(Sum<'a>, f64)>,
     total: Sum<'a>,
+    /// The lowest value of the sum.
+    floor: f64,
     /// The tilt that centres the sum on the totals.
     centre: f64,
     /// The children's rulers; empty for counts on the unit grid.
@@ -66,7 +68,15 @@ impl<'a> Split<'a> {
         let children: Vec<_> = step.children(aggregate).map(child).collect();
         let total = added(&children, step.is_whole(aggregate));
         let ruler = Ruler { origin: 0.0, spacing: 1.0 };
-        Self { children, total, centre: 0.0, rulers: Vec::new(), ruler, effort: step.effort() }
+        Self {
+            children,
+            floor: total.support().lo,
+            total,
+            centre: 0.0,
+            rulers: Vec::new(),
+            ruler,
+            effort: step.effort(),
+        }
     }
 
     fn is_unit(&self) -> bool {
@@ -87,7 +97,7 @@ impl<'a> Split<'a> {
     /// Chooses the grid and the first tilt.
     fn prepare(&mut self, totals: &Totals) -> Result<()> {
         let whole = self.total.is_whole();
-        let room = if whole { (totals.range.hi - self.total.support().lo).max(1.0) } else { f64::INFINITY };
+        let room = if whole { (totals.range.hi - self.floor).max(1.0) } else { f64::INFINITY };
         if room.is_finite() {
             // A table's rare, far value would otherwise take all the mass of an upward tilt.
             for (child, weight) in self.children.iter_mut().filter(|(_, weight)| *weight > 0.0) {
@@ -99,7 +109,6 @@ impl<'a> Split<'a> {
         self.centre = self.tilt_towards(totals.mean, 0.0);
         let centred = self.total.tilted(self.centre);
         if totals.range.width() <= WIDEST && centred.fits_unit_grid(room) {
-            self.effort.depth.room = room;
             return Ok(());
         }
         let (tolerance, sd) = (self.effort.tolerance, centred.moments(0.0).sd());
@@ -117,7 +126,8 @@ impl<'a> Split<'a> {
     fn tilt_towards(&self, value: f64, start: f64) -> f64 {
         let support = self.total.support();
         let margin = 0.25 * self.ruler.spacing.min(support.width());
-        let root = self.total.solve((support + Interval::new(margin, -margin)).nearest(value), start);
+        let root =
+            self.total.solve_near((support + Interval::new(margin, -margin)).nearest(value), start, 0.2);
         root.map(|root| root.theta).filter(|theta| theta.is_finite()).unwrap_or(start)
     }
 
@@ -132,12 +142,13 @@ impl<'a> Split<'a> {
         self.children.iter().map(piece).collect()
     }
 
-    fn band(&self, gamma: f64, in_full: bool) -> Result<Band> {
+    /// The band under this tilt, for totals below `end`.
+    fn band(&self, gamma: f64, end: i64, in_full: bool) -> Result<Band> {
         let workers = self.effort.workers;
-        let mut depth =
-            Depth { cut: if in_full { Depth::FULL.cut } else { self.effort.depth.cut }, ..self.effort.depth };
+        let mut depth = if in_full { Depth::FULL } else { Depth::USUAL };
         let (mut lattices, mut pieces) = (Vec::with_capacity(self.children.len()), Vec::new());
         if self.is_unit() {
+            depth.room = (end as f64 - 1.0 - self.floor).max(1.0);
             for (child, weight) in &self.children {
                 let room = if *weight > 0.0 { depth.room / weight } else { f64::INFINITY };
                 let child = child.tilted(weight * gamma);
@@ -148,7 +159,7 @@ impl<'a> Split<'a> {
             }
             let lowest: f64 = lattices.iter().map(|lattice| lattice.start as f64).sum();
             if depth.room.is_finite() {
-                depth.room = (depth.room + self.total.support().lo - lowest).max(0.0);
+                depth.room = (depth.room + self.floor - lowest).max(0.0);
             }
         } else {
             for (piece, &ruler) in self.pieces(gamma)?.into_iter().zip(&self.rulers) {
@@ -179,11 +190,11 @@ impl<'a> Split<'a> {
         gradual: bool,
         mut serve: impl FnMut(&Band, &[Claim]) -> Result<()>,
     ) -> Result<()> {
-        let (peak, negligible) = (demand.peak(), if self.is_unit() { 1e-14 } else { 1e-10 });
+        let (peak, negligible) = (demand.peak(), if self.is_unit() { 1e-13 } else { 1e-9 });
         let middle = self.ruler.position(self.total.moments(self.centre).mean);
         let mut offer = |demand: &mut Lattice, gamma: f64, forced: Option<(i64, f64)>| {
             self.effort.workers.check()?;
-            let band = self.band(gamma, forced.is_some() && self.is_unit())?;
+            let band = self.band(gamma, demand.end(), forced.is_some() && self.is_unit())?;
             let claims = match forced {
                 Some((position, radius)) => claim_nearby(demand, &band, position, radius)?,
                 None => claim_accurate(demand, band.merges.total(), peak, gradual),
