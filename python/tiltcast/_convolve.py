@@ -51,9 +51,7 @@ def convolve(
         Distribution._of(laws.take(places.ravel()), (rows, steps)), np.where(factors, factors, 1.0)
     )
     try:
-        total = summands.summed(np.full(steps, np.nan), checked_tolerance(tolerance), thread_count(threads))[
-            0
-        ]
+        total = summands.summed(np.full(steps, np.nan), tolerance, thread_count(threads))[0]
     except _core.Failure as failure:
         names = ("the sum", *(distribution.names or map(str, range(rows))))
         raise explained(failure, (rows + 1, steps) if shape[1:] else (rows + 1,), names) from None

@@ -64,7 +64,11 @@ pub fn tilt_to(law: &Law, mean: f64, tolerance: f64) -> Result<Option<Law>> {
         return Ok(None);
     };
     check_size(root.moments, law.is_whole())?;
-    tilted(law, root.theta, tolerance).map(Some)
+    let result = tilted(law, root.theta, tolerance)?;
+    if (result.moments(0.0).mean - mean).abs() > 1e-6 * (mean.abs() + root.moments.sd()) {
+        return Err(Error::limit("the target is too far out for floating point to reach accurately"));
+    }
+    Ok(Some(result))
 }
 
 fn each_row(

@@ -183,7 +183,7 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
 ///
 /// Atoms keep their masses unless they are nearly all there is.
 pub fn recentre(segments: &mut [Segment], mean: f64) {
-    for _ in 0..2 {
+    for _ in 0..4 {
         let (total, all) = summary(segments.iter());
         if (mean - all.mean).abs() <= 1e-13 * mean.abs() {
             return;

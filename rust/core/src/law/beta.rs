@@ -87,11 +87,11 @@ fn perron(a: f64, b: f64, theta: f64) -> Moments {
         (1..terms).rev().map(f64::from).fold(settled, |next, k| (a + k) / (a + b + k - theta * (1.0 - next)))
     };
     let (mut terms, mut ratio) = (5, second_ratio(5));
-    while terms < 1 << 21 {
+    while terms < 1 << 17 {
         terms *= 2;
         let coarser = std::mem::replace(&mut ratio, second_ratio(terms));
         // Doubling the terms about squares the error.
-        if (ratio - coarser).abs() <= if terms <= 40 { 1e-10 } else { 1e-14 } * ratio {
+        if (ratio - coarser).abs() <= if terms <= 40 { 1e-10 } else { 1e-12 } * ratio {
             break;
         }
     }
@@ -123,7 +123,8 @@ impl Family for Beta {
 
     fn log_mgf(&self, theta: f64) -> f64 {
         let rough = self.estimate(0.0, theta);
-        self.integrate_mean(0.0, theta, rough, 1e-12 * rough.abs(), 60)
+        // Extrapolation leaves an error far below the slack.
+        self.integrate_mean(0.0, theta, rough, (1e-9 * rough.abs()).min(1e-9 + 1e-13 * rough.abs()), 60)
     }
 
     fn tilted(&self, theta: f64) -> Option<Law> {

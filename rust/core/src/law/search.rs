@@ -49,7 +49,7 @@ fn search(law: &(impl Family + ?Sized), level: f64) -> f64 {
         law.ln_density(&mut ln_density);
         let (tail, wanted) = if level <= 0.5 { (below, level) } else { (-above, level - 1.0) };
         let step = (wanted / tail).ln() * tail / ln_density[0].exp();
-        if !whole && step.abs() <= 1e-14 * x.abs() && ln_density[0].is_finite() {
+        if !whole && x > 1e-300 && step.abs() <= 1e-14 * x.abs() && ln_density[0].is_finite() {
             return support.nearest(x + step);
         }
         next = match () {
@@ -59,7 +59,8 @@ fn search(law: &(impl Family + ?Sized), level: f64) -> f64 {
             () => x + step,
         };
     }
-    hi
+    // Among the subnormal floats the search has too few digits to keep its order.
+    if hi < 1e-300 { hi.min(0.0) } else { hi }
 }
 
 /// The middle by count of floats, so that a bracket of any size closes in 64 halvings.

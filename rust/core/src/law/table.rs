@@ -140,10 +140,14 @@ impl Table {
     #[inline]
     fn weighted_moments(&self, range: Range<usize>, powers: &Powers) -> Moments {
         let start = (self.start + range.start as i64) as f64;
-        let [total, sum, squares] = powers.sums(Arch::new(), &self.mass[range]);
+        let [total, sum, squares] = powers.sums(Arch::new(), &self.mass[range.clone()]);
         let scale = 1.0 / total;
-        let centre = sum * scale;
-        Moments { mean: start + centre, var: (squares * scale - centre * centre).max(0.0) }
+        let (centre, var) = (sum * scale, squares * scale - (sum * scale).powi(2));
+        if var < 1e-5 * centre * centre {
+            // The short formula has cancelled too many digits.
+            return lattice::moments(start as i64, &powers.times(&self.mass[range]));
+        }
+        Moments { mean: start + centre, var }
     }
 
     fn place(&self, x: f64) -> usize {

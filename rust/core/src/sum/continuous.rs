@@ -40,7 +40,7 @@ impl Sum<'_> {
         let pieces = self.pieces(effort)?;
         let segments = match pieces.as_slice() {
             [piece] => piece.segments().to_vec(),
-            _ => match atoms::enumerate(&pieces, effort.workers)? {
+            _ => match atoms::enumerate(&pieces, 1e-4 * effort.tolerance, effort.workers)? {
                 Some(atoms) => atoms,
                 None => resolve(&pieces, support + Interval::point(-self.shift), effort)?,
             },
@@ -53,6 +53,12 @@ impl Sum<'_> {
         }
         segment::recentre(&mut segments, moments.mean);
         Piecewise::law(segments, self.whole)
+    }
+
+    /// Its heavier atoms, if it is discrete and they hold most of its mass.
+    pub fn heavier_atoms(&self, effort: Effort) -> Result<Option<Vec<Segment>>> {
+        let atoms = atoms::enumerate(&self.pieces(effort)?, 0.2, effort.workers)?;
+        Ok(atoms.map(|atoms| segment::mapped(&atoms, 1.0, self.shift)))
     }
 
     /// The summands, with those that have an exact sum added up first: normals, and counts of one weight.
@@ -103,7 +109,7 @@ impl OnGrid {
         let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
         let ruler = Ruler { origin: pieces.iter().map(|piece| piece.ruler(spacing).origin).sum(), spacing };
         if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4 * effort.tolerance {
-            let (atoms, spread) = atoms::convolve(pieces, spacing, 0.1 * effort.tolerance, effort.workers)?;
+            let (atoms, spread) = atoms::convolve(pieces, spacing, 0.5 * effort.tolerance, effort.workers)?;
             return Ok(Self { ruler, atoms, spread });
         }
         let part = |index: usize| {
@@ -177,7 +183,9 @@ fn resolve(pieces: &[Piece], support: Interval, effort: Effort) -> Result<Vec<Se
                 return Ok(compact(segments, effort));
             }
         }
-        spacing = (spacing / (1.1 * (error / goal).powf(0.4)).clamp(1.3, 6.0)).max(finest);
+        // Among atoms the error falls only in step with the spacing.
+        let (power, most) = if sum.atoms.is_empty() { (0.4, 6.0) } else { (1.0, f64::INFINITY) };
+        spacing = (spacing / (1.1 * (error / goal).powf(power)).clamp(1.3, most)).max(finest);
     }
 }
 
@@ -235,7 +243,7 @@ fn with_sharp_end(
 
 /// Joins the cells that a fine grid wasted on smooth stretches.
 pub fn compact(segments: Vec<Segment>, effort: Effort) -> Vec<Segment> {
-    if segments.len() > 2048 && effort.spacing.is_infinite() {
+    if segments.len() > 2048 && (effort.spacing.is_infinite() || segments.iter().any(Segment::is_atom)) {
         segment::simplified(segments, 0.02 * effort.tolerance)
     } else {
         segments

@@ -136,6 +136,16 @@ impl<'a> Sum<'a> {
         self.whole
     }
 
+    /// Whether every summand is a count, or has nearly all its mass in atoms.
+    pub fn is_discrete(&self) -> bool {
+        self.terms.iter().all(|term| match term.law.as_ref() {
+            Law::Piecewise(law) => {
+                law.segments().iter().filter(|s| s.is_atom()).map(|s| s.mass).sum::<f64>() > 0.9
+            }
+            law => law.is_whole(),
+        })
+    }
+
     /// The least interval that holds its mass.
     pub fn support(&self) -> Interval {
         let compound = if self.compound.is_empty() { Interval::point(0.0) } else { Interval::NONNEGATIVE };

@@ -17,6 +17,7 @@ const SMOOTH_OVER: f64 = 9.0;
 const MOST_SAMPLES: f64 = 64.0;
 
 /// `weight · X`, where `X` follows `law` tilted by `theta`.
+#[derive(Clone)]
 pub struct Piece {
     /// The untilted, unweighted distribution.
     pub law: Law,

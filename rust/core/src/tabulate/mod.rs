@@ -12,7 +12,7 @@ use crate::law::{Law, Piecewise, Point, Shape, Table};
 use crate::segment::{self, Segment};
 
 /// Counts up to this wide are listed value by value; wider ones pass for densities.
-const WIDEST_LISTED: f64 = 16384.0;
+const WIDEST_LISTED: f64 = 65536.0;
 
 /// Overwrites values with the log of a weight at each.
 pub type LnWeight<'a> = &'a dyn Fn(&mut [f64]);

@@ -1,13 +1,14 @@
 //! `conditioning`: the children's sum times the base forecast.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 
 use super::{climb, saddle, whole_base};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::lattice::{Depth, WIDEST};
 use crate::law::{Law, Piecewise, Point, Table};
 use crate::restrict::on_scale;
+use crate::segment::Segment;
 use crate::sum::{Effort, refinement};
 use crate::tabulate::{Fineness, Reweight, landmarks, reweighted};
 use crate::tree::ascent::{Ascent, Replacement, Status, Verdict};
@@ -19,53 +20,63 @@ const DEPTH: Depth = Depth { cut: 1e-22, ..Depth::USUAL };
 const WEAK_OVERLAP: f64 = 1e-4;
 
 pub(super) fn condition(ascent: &mut Ascent) -> Result<()> {
-    let step = ascent.step;
-    let mut bases = usable_bases(step)?;
-    let mut depth = DEPTH;
-    loop {
-        let gammas = saddle::tilts(step, &bases)?;
-        let inherited = saddle::inherited(step, &gammas);
-        let is_weak = AtomicBool::new(false);
-        climb(ascent, |ascent, node| {
-            let frame = gammas[node] + inherited[node];
-            let product = match &bases[node] {
-                Some(base) => product(ascent, node, frame, base, -gammas[node], depth)?,
-                None if step.base(node).is_none() => return Ok(ascent.unchanged(node, Status::Unused)),
-                None => return Ok(ascent.unchanged(node, Status::Unreachable)),
-            };
-            is_weak.fetch_or(
-                product.as_ref().is_none_or(|&(_, overlap)| overlap < WEAK_OVERLAP),
-                Ordering::Relaxed,
-            );
-            Ok(match product {
-                Some((law, _)) => Verdict {
-                    gamma: 0.0,
-                    moments: law.moments(0.0),
-                    replacement: Some(Replacement { law, theta: -inherited[node], frame }),
-                    status: Status::Used,
-                },
-                None => ascent.unchanged(node, Status::Unreachable),
-            })
-        })?;
-        if is_weak.into_inner() && !depth.is_relative() {
-            depth = Depth::FULL;
-            continue;
+    let structure = ascent.step.structure();
+    let mut left_out = vec![false; structure.aggregates()];
+    for depth in [DEPTH, Depth::FULL] {
+        if multiply(ascent, &left_out, depth)?.is_empty() {
+            return Ok(());
         }
-        // A base forecast that fell into a hole skewed the tilts, so all is done again without it.
-        let failed =
-            |node: &usize| bases[*node].is_some() && ascent.verdicts[*node].status == Status::Unreachable;
-        let mut levels = step.structure().levels().iter();
-        match levels.find(|level| level.iter().any(failed)) {
-            Some(level) => level.iter().copied().filter(failed).collect::<Vec<_>>(),
-            None => return Ok(()),
-        }
-        .into_iter()
-        .for_each(|node| bases[node] = None);
     }
+    // Some base forecast fell into a hole, and has skewed every tilt. To find it, add a level at a time.
+    left_out.fill(true);
+    for level in structure.levels() {
+        level.iter().for_each(|&node| left_out[node] = false);
+        let mut has_failed = vec![false; structure.nodes()];
+        multiply(ascent, &left_out, Depth::FULL)?.into_iter().for_each(|node| has_failed[node] = true);
+        for &node in structure.levels().iter().flatten() {
+            has_failed[node] |= ascent.step.children(node).any(|(child, _)| has_failed[child]);
+        }
+        level.iter().for_each(|&node| left_out[node] = has_failed[node]);
+    }
+    let too_far =
+        |node| Error::limit("its base forecast is too far from the others for floating point").at(node);
+    multiply(ascent, &left_out, Depth::FULL)?.into_iter().min().map_or(Ok(()), |node| Err(too_far(node)))
 }
 
-/// The base forecasts on their nodes' scales, without those that lie wholly outside their children's range.
-fn usable_bases(step: &Step) -> Result<Vec<Option<Law>>> {
+/// One upward pass. Returns the nodes whose products had too little mass to be accurate at this depth.
+fn multiply(ascent: &mut Ascent, left_out: &[bool], depth: Depth) -> Result<Vec<usize>> {
+    let step = ascent.step;
+    let bases = usable_bases(step, left_out)?;
+    let gammas = saddle::tilts(step, &bases)?;
+    let inherited = saddle::inherited(step, &gammas);
+    let (weak, least) = (Mutex::new(Vec::new()), if depth.is_relative() { 0.0 } else { WEAK_OVERLAP });
+    climb(ascent, |ascent, node| {
+        let Some(base) = &bases[node] else {
+            return Ok(ascent.unchanged(
+                node,
+                if step.base(node).is_some() { Status::Unreachable } else { Status::Unused },
+            ));
+        };
+        let frame = gammas[node] + inherited[node];
+        let product = product(ascent, node, frame, base, -gammas[node], depth)?;
+        if product.as_ref().is_none_or(|&(_, overlap)| overlap < least) {
+            weak.lock().unwrap_or_else(PoisonError::into_inner).push(node);
+        }
+        Ok(match product {
+            Some((law, _)) => Verdict {
+                gamma: 0.0,
+                moments: law.moments(0.0),
+                replacement: Some(Replacement { law, theta: -inherited[node], frame }),
+                status: Status::Used,
+            },
+            None => ascent.unchanged(node, Status::Unreachable),
+        })
+    })?;
+    Ok(weak.into_inner().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// The base forecasts on their nodes' scales, less those left out or wholly outside their children's range.
+fn usable_bases(step: &Step, left_out: &[bool]) -> Result<Vec<Option<Law>>> {
     let structure = step.structure();
     let mut bases = vec![None; structure.aggregates()];
     let mut ranges: Vec<_> =
@@ -77,7 +88,7 @@ fn usable_bases(step: &Step) -> Result<Vec<Option<Law>>> {
                 .map(|(child, weight)| ranges[child].times(weight))
                 .sum::<Interval>()
                 .snapped();
-            let base = match whole_base(step, node)? {
+            let base = match whole_base(step, node)?.filter(|_| !left_out[node]) {
                 Some(base) => {
                     on_scale(base, step.is_whole(node), range, Depth::FULL.cut, step.problem.tolerance)?
                 }
@@ -139,12 +150,7 @@ fn product(
 /// One tilted law times the likelihood of another: its mass at its atoms, and its density elsewhere.
 ///
 /// With `atoms_rule`, atoms that the two share leave nothing to the others.
-fn weighed(
-    own: (&Law, f64),
-    other: (&Law, f64),
-    atoms_rule: bool,
-    fineness: Fineness,
-) -> Vec<crate::segment::Segment> {
+fn weighed(own: (&Law, f64), other: (&Law, f64), atoms_rule: bool, fineness: Fineness) -> Vec<Segment> {
     let (law, theta) = other;
     let centre = law.moments(theta).mean;
     let tilted = |places: &[f64], logs: &mut [f64]| {

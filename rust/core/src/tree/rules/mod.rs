@@ -87,5 +87,5 @@ fn whole_base<'a>(step: &Step<'a>, node: usize) -> Result<Option<&'a Law>> {
 fn reachable(step: &Step, node: usize, base: &Law, sum: &Sum) -> Result<Option<Law>> {
     // Only a parent can pull a node far into its tails.
     let is_top = step.structure().levels().last().is_some_and(|top| top.len() == 1 && top[0] == node);
-    restrict(base, sum, if is_top { 1e-25 } else { Depth::FULL.cut }, step.problem.tolerance)
+    restrict(base, sum, if is_top { 1e-25 } else { Depth::FULL.cut }, step.effort())
 }

@@ -1,7 +1,8 @@
 //! Drawing the children, given draws of their parent.
 
+use super::bands::Band;
 use super::pair::divide;
-use super::{Band, Split, Totals};
+use super::{Split, Totals};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
@@ -24,12 +25,38 @@ impl Split<'_> {
                 None => inside.push(column),
             }
         }
-        let Some(first) = inside.first().map(|&column| totals[column]) else { return Ok(()) };
-        let (values, count) = (inside.iter().map(|&column| totals[column]), inside.len() as f64);
-        let range =
-            values.clone().fold(Interval::point(first), |all, x| Interval::new(all.lo.min(x), all.hi.max(x)));
-        self.prepare(&Totals { range, mean: values.clone().sum::<f64>() / count, detail: f64::INFINITY })?;
+        let mut pending = vec![(inside, f64::INFINITY)];
+        while let Some((mut columns, detail)) = pending.pop() {
+            let Some(first) = columns.first().map(|&column| totals[column]) else { continue };
+            let values = columns.iter().map(|&column| totals[column]);
+            let range = values
+                .clone()
+                .fold(Interval::point(first), |all, x| Interval::new(all.lo.min(x), all.hi.max(x)));
+            let stretch = Totals { range, mean: values.sum::<f64>() / columns.len() as f64, detail };
+            self.prepare(&stretch, true)?;
+            for (_, end) in self.coarse_ends(&stretch) {
+                let (near, far): (Vec<usize>, _) =
+                    columns.iter().partition(|&&column| end.holds(totals[column]));
+                if 1000 * near.len() > totals.len() {
+                    pending.push((near, end.width() / 10.0));
+                    columns = far;
+                }
+            }
+            self.draw_columns(totals, &columns, range, stream, rows)?;
+        }
+        Ok(())
+    }
 
+    /// Draws the children of those `totals` that are at `inside`, and lie in `range`.
+    fn draw_columns(
+        &self,
+        totals: &[f64],
+        inside: &[usize],
+        range: Interval,
+        stream: &mut Stream,
+        rows: &mut [&mut [f64]],
+    ) -> Result<()> {
+        let (values, count) = (inside.iter().map(|&column| totals[column]), inside.len() as f64);
         let mut position = |x: f64| if self.is_unit() { x } else { (self.ruler.position(x) + uniform(stream)).floor() } as i64;
         let positions: Vec<i64> = values.map(&mut position).collect();
         let [lo, hi] = [range.lo, range.hi].map(|x| self.ruler.position(x).floor() as i64);
@@ -46,7 +73,7 @@ impl Split<'_> {
             self.draw_band(band, &columns, positions, stream, rows)
         })?;
         if !self.is_unit() {
-            self.settle(totals, &inside, rows);
+            self.settle(totals, inside, rows);
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The children's exact marginals, from their parent's: the sum-product algorithm.
 
-use super::{Band, Claim, Split, Totals};
+use super::bands::{Band, Claim};
+use super::{Split, Totals, too_far};
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::grid::Ruler;
@@ -30,17 +31,12 @@ impl Split<'_> {
             is_listed.then(|| parent.lattice(0.0, Depth { cut: 1e-15, ..Depth::USUAL })).flatten()
         {
             let range = Interval::new(demand.start as f64, (demand.end() - 1) as f64);
-            self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() })?;
+            self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() }, true)?;
             if self.is_unit() {
                 return self.counts(demand);
             }
         }
         let segments = tabulate(parent, 0.0, Fineness::relative(self.effort.tolerance, 1e-13));
-        if self.is_unit() {
-            let range = Interval::new(segments[0].lo, segments[segments.len() - 1].hi);
-            let range = if self.total.is_whole() { range + Interval::new(-WIDEST, 0.0) } else { range };
-            self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() })?;
-        }
         self.continuous(segments, moments.mean)
     }
 
@@ -57,9 +53,8 @@ impl Split<'_> {
         shares.into_iter().zip(&self.children).map(law).collect()
     }
 
-    fn continuous(&self, parent: Vec<Segment>, mean: f64) -> Result<Vec<Law>> {
-        let (support, count) = (self.total.support(), self.children.len());
-        let (mut on_grid, mut shares) = (vec![Lattice::default(); count], vec![Vec::new(); count]);
+    fn continuous(mut self, parent: Vec<Segment>, mean: f64) -> Result<Vec<Law>> {
+        let (support, mut shares) = (self.total.support(), vec![Vec::new(); self.children.len()]);
         let mut inside = Vec::new();
         for segment in parent {
             match Self::end_of(support, segment.lo).filter(|_| segment.is_atom()) {
@@ -70,7 +65,38 @@ impl Split<'_> {
                 None => inside.push(segment),
             }
         }
-        self.cover(self.ruler.lay(&inside), true, |band, claims| {
+        let mut pending = vec![(inside, 1.0)];
+        while let Some((mut stretch, zoom)) = pending.pop() {
+            let (Some(first), Some(last)) = (stretch.first(), stretch.last()) else { continue };
+            let moments = segment::summary(&stretch).1;
+            let totals = Totals {
+                range: Interval::new(first.lo, last.hi),
+                mean: moments.mean,
+                detail: moments.sd() / zoom,
+            };
+            if !self.total.is_whole() || self.is_unit() {
+                self.prepare(&totals, false)?;
+            }
+            for (side, end) in self.coarse_ends(&totals) {
+                if segment::total(&segment::between(&stretch, end.lo, end.hi)) > 10.0 * self.effort.tolerance
+                {
+                    let near;
+                    (near, stretch) = hand_over(&stretch, side, end);
+                    pending.push((near, 3.0));
+                }
+            }
+            for (share, part) in shares.iter_mut().zip(self.shares_of(&stretch)?) {
+                *share = segment::added(std::mem::take(share), part);
+            }
+        }
+        self.with_means_adding_up(shares, mean)
+    }
+
+    /// Each child's share of part of the parent's distribution.
+    fn shares_of(&self, totals: &[Segment]) -> Result<Vec<Vec<Segment>>> {
+        let count = self.children.len();
+        let (mut on_grid, mut shares) = (vec![Lattice::default(); count], vec![Vec::new(); count]);
+        self.cover(self.ruler.lay(totals), true, |band, claims| {
             self.pass_down(band, claims, |child, weights| {
                 let ((piece, is_resolved), share) =
                     (&band.pieces[child], band.merges.part(child).product(&weights));
@@ -89,18 +115,33 @@ impl Split<'_> {
                 spacing: self.ruler.spacing / weight.abs(),
             };
             let cells = ruler.cells(&lattice.trimmed(1e-16).times(weight.signum() as i64), own.support());
-            shares[child] = compact(segment::added(std::mem::take(&mut shares[child]), cells), self.effort);
+            shares[child] = segment::added(std::mem::take(&mut shares[child]), cells);
         }
-        // The grid leaves the means adding up only to its tolerance; share out the difference by variance.
+        Ok(shares)
+    }
+
+    /// The grid leaves the means adding up only to its tolerance; this shares out the difference by variance.
+    fn with_means_adding_up(&self, mut shares: Vec<Vec<Segment>>, mean: f64) -> Result<Vec<Law>> {
+        for (share, _) in shares.iter_mut().zip(&self.children).filter(|(_, (child, _))| child.is_whole()) {
+            // Rounding moves a mean, so it must come first.
+            if let table @ Law::Table(_) = Piecewise::law(share.clone(), true)? {
+                *share = table.shape().atoms.into_iter().map(|(x, mass)| Segment::atom(x, mass)).collect();
+            }
+        }
         let moments: Vec<Moments> = shares.iter().map(|share| segment::summary(share).1).collect();
         let sum: Moments =
             moments.iter().zip(&self.children).map(|(own, (_, weight))| own.times(*weight)).sum();
-        let law =
-            |((mut share, own), (child, weight)): ((Vec<Segment>, Moments), &(crate::sum::Sum, f64))| {
-                segment::recentre(&mut share, own.mean + weight * own.var * (mean - sum.mean) / sum.var);
-                Piecewise::law(share, child.is_whole())
-            };
-        shares.into_iter().zip(moments).zip(&self.children).map(law).collect()
+        // A large difference is no rounding error: the parent has mass where the children cannot follow.
+        if !((mean - sum.mean).abs() <= 0.1 * sum.sd() + 1e-9 * mean.abs() + 1e-300) {
+            return Err(too_far());
+        }
+        let law = |(child, share): (usize, Vec<Segment>)| {
+            let (own, (summand, weight), mut share) =
+                (moments[child], &self.children[child], compact(share, self.effort));
+            segment::recentre(&mut share, own.mean + weight * own.var * (mean - sum.mean) / sum.var);
+            Piecewise::law(share, summand.is_whole())
+        };
+        shares.into_iter().enumerate().map(law).collect()
     }
 
     /// Gives each child the weights that turn its masses in this band into its share of the claims.
@@ -130,26 +171,55 @@ impl Split<'_> {
             return Vec::new();
         }
         let window = Interval::new(ruler.value((share.start - 1) as f64), ruler.value(share.end() as f64));
-        let ln_weight = |values: &mut [f64]| {
-            values.iter_mut().for_each(|x| *x = interpolate(weights, ruler.position(piece.weight * *x)).ln());
+        let ln_weight = |values: &mut [f64], curved: bool| {
+            values
+                .iter_mut()
+                .for_each(|x| *x = interpolate(weights, ruler.position(piece.weight * *x), curved).ln());
         };
         let window = window.times(1.0 / piece.weight);
         // The weights may be 0 on most of the window, where a quadrature alone would not find the rest.
         let cuts: Vec<f64> = (1..32).map(|k| window.lo + window.width() * f64::from(k) / 32.0).collect();
-        let reweight = Reweight { within: &[window], cuts: &cuts, density: &ln_weight, atoms: &ln_weight };
+        let reweight = Reweight {
+            within: &[window],
+            cuts: &cuts,
+            density: &|x| ln_weight(x, true),
+            atoms: &|x| ln_weight(x, false),
+        };
         let (tolerance, floor) = ((self.effort.tolerance / mass.sqrt()).min(1e-2), 1e-14 / mass);
         let fineness = Fineness { floor: floor.min(1e-3), ..Fineness::plain(0.5 * tolerance) };
         segment::with_total(reweighted(&piece.law, piece.theta, fineness, reweight), mass)
     }
 }
 
-/// The weight between positions: cubic where there are four to go by, else linear, and level past the ends.
-fn interpolate(weights: &Lattice, position: f64) -> f64 {
+/// Divides a distribution into the part at one `end` and the rest, handing over gradually.
+fn hand_over(segments: &[Segment], side: f64, end: Interval) -> (Vec<Segment>, Vec<Segment>) {
+    const STEPS: i32 = 32;
+    let (tip, reach) = (end.end_towards(side), end.width());
+    let mut edges: Vec<f64> = (0..=STEPS)
+        .map(|k| tip - side * reach * (1.0 + 2.0 * f64::from(k) / f64::from(STEPS)) / 3.0)
+        .collect();
+    edges.extend([f64::NEG_INFINITY, f64::INFINITY]);
+    edges.sort_by(f64::total_cmp);
+    let (mut near, mut far) = (Vec::new(), Vec::new());
+    for (pair, k) in edges.windows(2).zip(0..) {
+        let s = ((f64::from(k) - 0.5) / f64::from(STEPS)).clamp(0.0, 1.0);
+        let upper = s * s * (3.0 - 2.0 * s);
+        let (part, share) =
+            (segment::between(segments, pair[0], pair[1]), if side > 0.0 { upper } else { 1.0 - upper });
+        for (to, share) in [(&mut near, share), (&mut far, 1.0 - share)] {
+            to.extend(part.iter().map(|s| Segment { mass: share * s.mass, ..*s }).filter(|s| s.mass > 0.0));
+        }
+    }
+    (near, far)
+}
+
+/// The weight between positions: level past the ends, and cubic if `curved` and there are four to go by.
+fn interpolate(weights: &Lattice, position: f64, curved: bool) -> f64 {
     let position = position.min((weights.end() - 1) as f64).max(weights.start as f64);
     let (j, s) = (position.floor() as i64, position - position.floor());
     let [before, left, right, after] = [-1, 0, 1, 2].map(|offset| weights.at(j + offset));
     let linear = left + s * (right - left);
-    if before == 0.0 || after == 0.0 {
+    if !curved || before == 0.0 || after == 0.0 {
         return linear;
     }
     let curve = (2.0 - s) * (before - 2.0 * left + right) + (1.0 + s) * (left - 2.0 * right + after);

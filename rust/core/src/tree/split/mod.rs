@@ -4,23 +4,23 @@
 //! out in the tail of their sum is handled under a tilt that brings the sum's mass to it. A wide range of
 //! totals takes several such *bands*, each accurate near its own centre, and nothing ever overflows.
 
+mod bands;
 mod draws;
 mod marginals;
 mod pair;
 
 use super::ascent::Ascent;
 use crate::error::{Error, Result};
-use crate::grid::{Ruler, roughness};
+use crate::grid::Ruler;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice, WIDEST};
-use crate::sum::{Effort, MergeTree, Piece, Sum, most_points, refinement};
+use crate::lattice::WIDEST;
+use crate::sum::{Effort, Piece, Sum, most_points, refinement};
 use crate::tabulate::Fineness;
 
-/// The most by which a band may magnify the sum's masses, and with them its rounding errors.
-const MAGNIFICATION: f64 = 1e4;
 /// Positions in one standard deviation of a continuous sum, for each square root of a child.
 const RESOLUTION: f64 = 24.0;
-const MOST_BANDS: usize = 5000;
+/// Totals within this many positions of an end of the support are left to a finer grid.
+const END_CELLS: f64 = 12.0;
 
 /// The children of one aggregate, ready to share out totals from some range.
 pub(super) struct Split<'a> {
@@ -31,6 +31,8 @@ pub(super) struct Split<'a> {
     floor: f64,
     /// The tilt that centres the sum on the totals.
     centre: f64,
+    /// The children under that tilt, off the unit grid.
+    centred: Vec<Piece>,
     /// The children's rulers; empty for counts on the unit grid.
     rulers: Vec<Ruler>,
     ruler: Ruler,
@@ -45,19 +47,11 @@ struct Totals {
     detail: f64,
 }
 
-/// The children and their partial sums under one tilt.
-struct Band {
-    merges: MergeTree,
-    /// Each child off the grid, and whether the grid is fine enough for its shape.
-    pieces: Vec<(Piece, bool)>,
-    is_relative: bool,
-}
-
-/// Demand at position `from` that a band serves at position `to`. They differ only where the sum has no mass.
-struct Claim {
-    from: i64,
-    to: i64,
-    mass: f64,
+impl Totals {
+    /// How far inside the support their mean lies.
+    fn depth(&self, support: Interval) -> f64 {
+        (self.mean - support.lo).min(support.hi - self.mean).max(1e-300)
+    }
 }
 
 impl<'a> Split<'a> {
@@ -73,6 +67,7 @@ impl<'a> Split<'a> {
             floor: total.support().lo,
             total,
             centre: 0.0,
+            centred: Vec::new(),
             rulers: Vec::new(),
             ruler,
             effort: step.effort(),
@@ -94,10 +89,10 @@ impl<'a> Split<'a> {
         (x <= support.lo + slack).then_some(-1.0).or((x >= support.hi - slack).then_some(1.0))
     }
 
-    /// Chooses the grid and the first tilt.
-    fn prepare(&mut self, totals: &Totals) -> Result<()> {
+    /// Chooses the first tilt and the grid: a unit one if it `may_be_unit` and the counts fit.
+    fn prepare(&mut self, totals: &Totals, may_be_unit: bool) -> Result<()> {
         let whole = self.total.is_whole();
-        let room = if whole { (totals.range.hi - self.floor).max(1.0) } else { f64::INFINITY };
+        let room = if whole && may_be_unit { (totals.range.hi - self.floor).max(1.0) } else { f64::INFINITY };
         if room.is_finite() {
             // A table's rare, far value would otherwise take all the mass of an upward tilt.
             for (child, weight) in self.children.iter_mut().filter(|(_, weight)| *weight > 0.0) {
@@ -105,21 +100,50 @@ impl<'a> Split<'a> {
             }
             self.total = added(&self.children, whole);
         }
-        self.ruler.spacing = if whole { 1.0 } else { 1e-3 * self.total.moments(0.0).sd() };
+        self.ruler.spacing = if whole {
+            1.0
+        } else {
+            (1e-3 * self.total.moments(0.0).sd()).min(totals.depth(self.total.support()))
+        };
         self.centre = self.tilt_towards(totals.mean, 0.0);
         let centred = self.total.tilted(self.centre);
-        if totals.range.width() <= WIDEST && centred.fits_unit_grid(room) {
+        if may_be_unit && totals.range.width() <= WIDEST && centred.fits_unit_grid(room) {
             return Ok(());
         }
         let (tolerance, sd) = (self.effort.tolerance, centred.moments(0.0).sd());
         let pieces = self.pieces(self.centre)?;
         let width = pieces.iter().map(Piece::width).fold(totals.range.width().max(18.0 * sd), f64::max);
         let resolution = RESOLUTION * refinement(tolerance) * (pieces.len() as f64).sqrt();
-        let spacing = (totals.detail.max(sd / 16.0).min(sd) / resolution).max(width / most_points(tolerance));
+        // Heavy atoms must not share positions, or they would be mistaken for each other.
+        let is_comb =
+            self.total.is_discrete() && pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4;
+        let spacing = if is_comb { 0.0 } else { totals.detail.max(sd / 16.0).min(sd) / resolution };
+        let spacing = spacing.max(width / most_points(tolerance));
         let spacing = spacing.max(1e-15 * totals.mean.abs()).max(1e-300);
         self.rulers = pieces.iter().map(|piece| piece.ruler(spacing)).collect();
         self.ruler = Ruler { origin: self.rulers.iter().map(|ruler| ruler.origin).sum(), spacing };
+        self.centred = pieces;
         Ok(())
+    }
+
+    /// The stretches at the ends of the support that the grid is too coarse for, if a finer one is possible.
+    ///
+    /// The sum or the totals may have a pole there. Totals in these get a grid of their own.
+    fn coarse_ends(&self, totals: &Totals) -> Vec<(f64, Interval)> {
+        let (support, reach) = (self.total.support(), END_CELLS * self.ruler.spacing);
+        let is_worthwhile = |&(side, _): &(f64, Interval)| {
+            let end = support.end_towards(side);
+            let farthest = (totals.range.end_towards(-side) - end).abs();
+            !self.total.is_discrete()
+                && end.is_finite()
+                && reach < 0.5 * farthest
+                && reach > (1e-9 * end.abs()).max(1e-30)
+        };
+        let ends = [
+            (-1.0, Interval::new(support.lo, support.lo + reach)),
+            (1.0, Interval::new(support.hi - reach, support.hi)),
+        ];
+        ends.into_iter().filter(is_worthwhile).collect()
     }
 
     /// A finite tilt that brings the sum's mean to `value`, or as near as it can.
@@ -141,94 +165,6 @@ impl<'a> Split<'a> {
         };
         self.children.iter().map(piece).collect()
     }
-
-    /// The band under this tilt, for totals below `end`.
-    fn band(&self, gamma: f64, end: i64, in_full: bool) -> Result<Band> {
-        let workers = self.effort.workers;
-        let mut depth = if in_full { Depth::FULL } else { Depth::USUAL };
-        let (mut lattices, mut pieces) = (Vec::with_capacity(self.children.len()), Vec::new());
-        if self.is_unit() {
-            depth.room = (end as f64 - 1.0 - self.floor).max(1.0);
-            for (child, weight) in &self.children {
-                let room = if *weight > 0.0 { depth.room / weight } else { f64::INFINITY };
-                let child = child.tilted(weight * gamma);
-                if depth.room > WIDEST && !child.fits_unit_grid(room) {
-                    return Err(too_far());
-                }
-                lattices.push(child.lattice(Depth { room, ..depth }, workers)?.times(*weight as i64));
-            }
-            let lowest: f64 = lattices.iter().map(|lattice| lattice.start as f64).sum();
-            if depth.room.is_finite() {
-                depth.room = (depth.room + self.floor - lowest).max(0.0);
-            }
-        } else {
-            for (piece, &ruler) in self.pieces(gamma)?.into_iter().zip(&self.rulers) {
-                workers.check()?;
-                if piece.width() > 64.0 * most_points(self.effort.tolerance) * ruler.spacing {
-                    return Err(too_far());
-                }
-                let (lattice, goal) = (piece.lattice(ruler), 0.4 * self.effort.tolerance);
-                let is_resolved =
-                    piece.heaviest_atom() == 0.0 && roughness(&lattice).all(|(_, error)| error <= goal);
-                lattices.push(lattice);
-                pieces.push((piece, is_resolved));
-            }
-        }
-        Ok(Band {
-            merges: MergeTree::new(lattices, depth, workers)?,
-            pieces,
-            is_relative: depth.is_relative(),
-        })
-    }
-
-    /// Calls `serve` with bands and their claims until all of `demand`, which adds up to about 1, is met.
-    ///
-    /// With `gradual`, neighbouring bands hand over smoothly, so that what each gets can be interpolated.
-    fn cover(
-        &self,
-        mut demand: Lattice,
-        gradual: bool,
-        mut serve: impl FnMut(&Band, &[Claim]) -> Result<()>,
-    ) -> Result<()> {
-        let (peak, negligible) = (demand.peak(), if self.is_unit() { 1e-13 } else { 1e-9 });
-        let middle = self.ruler.position(self.total.moments(self.centre).mean);
-        let mut offer = |demand: &mut Lattice, gamma: f64, forced: Option<(i64, f64)>| {
-            self.effort.workers.check()?;
-            let band = self.band(gamma, demand.end(), forced.is_some() && self.is_unit())?;
-            let claims = match forced {
-                Some((position, radius)) => claim_nearby(demand, &band, position, radius)?,
-                None => claim_accurate(demand, band.merges.total(), peak, gradual),
-            };
-            if claims.is_empty() { Ok(()) } else { serve(&band, &claims) }
-        };
-        offer(&mut demand, self.centre, None)?;
-        for _ in 0..MOST_BANDS {
-            demand = demand.trimmed(0.25 * negligible);
-            let Some((heaviest, mass)) = demand.entries().max_by(|a, b| a.1.total_cmp(&b.1)) else {
-                return Ok(());
-            };
-            if demand.total() <= negligible {
-                return Ok(());
-            }
-            let place = heaviest as f64;
-            let gamma = self.tilt_towards(self.ruler.value(place), self.centre);
-            let sd = self.total.moments(gamma).sd() / self.ruler.spacing;
-            // A band centred a little further out covers this position and much more beyond it.
-            let window = Interval::new(demand.start as f64, (demand.end() - 1) as f64);
-            let ahead = window.nearest(place + (3.0 * sd).copysign(place - middle));
-            let tries = [
-                (self.tilt_towards(self.ruler.value(ahead), gamma), None),
-                (gamma, None),
-                (gamma, Some((heaviest, sd))),
-            ];
-            for (gamma, forced) in tries.into_iter().skip(usize::from(ahead == place)) {
-                if demand.at(heaviest) > 0.5 * mass {
-                    offer(&mut demand, gamma, forced)?;
-                }
-            }
-        }
-        Err(too_far())
-    }
 }
 
 fn added<'a>(children: &[(Sum<'a>, f64)], whole: bool) -> Sum<'a> {
@@ -241,47 +177,4 @@ fn too_far() -> Error {
     Error::limit(
         "its distribution is too much wider than its children's sum, or too far from it, to share out",
     )
-}
-
-/// Takes the demand that `sum` can meet without magnifying its errors too much.
-fn claim_accurate(demand: &mut Lattice, sum: &Lattice, peak: f64, gradual: bool) -> Vec<Claim> {
-    let limit = MAGNIFICATION * (peak / sum.peak()).max(1.0);
-    let mut claims = Vec::with_capacity(sum.mass.len().min(demand.mass.len()));
-    for position in demand.start.max(sum.start)..demand.end().min(sum.end()) {
-        let (wanted, allowed) = (demand.at_mut(position), limit * sum.at(position));
-        let share = match allowed / *wanted {
-            1.0.. => 1.0,
-            ease if gradual && ease > 0.05 => {
-                let s = 1.0 - ease.ln() / 0.05f64.ln();
-                s * s * (3.0 - 2.0 * s)
-            }
-            _ => 0.0,
-        };
-        if share * *wanted > 0.0 {
-            claims.push(Claim { from: position, to: position, mass: share * *wanted });
-            *wanted *= 1.0 - share;
-        }
-    }
-    claims
-}
-
-/// The last resort, for a valley of the sum that no tilt lifts.
-///
-/// A count computed in full can meet demand wherever it has mass at all. Other demand within `radius` of
-/// `position` is met at the nearest place that can.
-fn claim_nearby(demand: &mut Lattice, band: &Band, position: i64, radius: f64) -> Result<Vec<Claim>> {
-    let sum = band.merges.total();
-    let faint = if band.is_relative { 1e-250 } else { 1e-11 * sum.peak() };
-    let held: Vec<i64> = sum.entries().filter(|&(_, mass)| mass > faint).map(|(place, _)| place).collect();
-    let mut claims = Vec::new();
-    for from in demand.window() {
-        let is_near = ((from - position).abs() as f64) <= radius;
-        if demand.at(from) > 0.0 && (is_near || (band.is_relative && sum.at(from) > faint)) {
-            let after = held.partition_point(|&place| place < from);
-            let neighbours = held[after.saturating_sub(1)..].iter().take(2);
-            let to = *neighbours.min_by_key(|&&place| (place - from).abs()).ok_or_else(too_far)?;
-            claims.push(Claim { from, to, mass: std::mem::take(demand.at_mut(from)) });
-        }
-    }
-    Ok(claims)
 }

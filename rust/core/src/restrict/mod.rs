@@ -1,12 +1,15 @@
 //! Fitting an aggregate's base forecast to the values that its children can reach.
 
+mod atoms;
+
+use atoms::on_atoms;
+
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Depth, Lattice, WIDEST};
 use crate::law::{Law, Piecewise, Point, Table};
-use crate::segment::Segment;
-use crate::sum::Sum;
-use crate::tabulate::{Fineness, Reweight, landmarks, reweighted};
+use crate::sum::{Effort, Sum};
+use crate::tabulate::{Fineness, Reweight, reweighted};
 
 /// A tabulated base forecast keeps its tails down to this mass, for a parent may pull it into them.
 const FLOOR: f64 = 1e-40;
@@ -14,12 +17,22 @@ const FLOOR: f64 = 1e-40;
 /// The base forecast, given that it takes a value the sum can take. `None` if it never does.
 ///
 /// A count keeps its tails down to `cut`.
-pub fn restrict(base: &Law, sum: &Sum, cut: f64, tolerance: f64) -> Result<Option<Law>> {
-    let support = sum.support();
+pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Option<Law>> {
+    let (support, tolerance) = (sum.support(), effort.tolerance);
     let Some(base) = on_scale(base, sum.is_whole(), support, cut, tolerance)? else {
         return Ok(None);
     };
-    let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
+    let is_spread = !sum.is_whole() && !base.shape().spans.is_empty();
+    let runs = if is_spread && support.width() == 0.0 {
+        return Ok(Some(Point::law(support.lo, false)));
+    } else if is_spread && sum.is_discrete() {
+        if let Some(atoms) = on_atoms(&base, sum, effort)? {
+            return Ok(Piecewise::law(atoms, false).ok());
+        }
+        vec![support]
+    } else {
+        sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0))
+    };
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));
     }
@@ -35,14 +48,9 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, tolerance: f64) -> Result<Optio
         }
         return Ok(Table::law(&kept).ok());
     }
-    let segments =
-        if !sum.is_whole() && runs.iter().all(|run| run.width() == 0.0) && !base.shape().spans.is_empty() {
-            on_nearest(&base, &runs)
-        } else {
-            let margin = if sum.is_whole() { 0.499 } else { 0.0 };
-            let runs: Vec<_> = runs.iter().map(|&run| run + Interval::new(-margin, margin)).collect();
-            reweighted(&base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&runs))
-        };
+    let margin = if sum.is_whole() { 0.499 } else { 0.0 };
+    let runs: Vec<_> = runs.iter().map(|&run| run + Interval::new(-margin, margin)).collect();
+    let segments = reweighted(&base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&runs));
     Ok(Piecewise::law(segments, sum.is_whole()).ok())
 }
 
@@ -102,21 +110,4 @@ fn rounded(base: &Law, support: Interval, cut: f64) -> Option<Law> {
     mass.reverse();
     mass.extend(&walk(1.0, support.hi)[1..]);
     Table::law(&Lattice { start, mass }).ok()
-}
-
-/// The base forecast rounded to the nearest of some separate points.
-fn on_nearest(base: &Law, points: &[Interval]) -> Vec<Segment> {
-    if let [only] = points {
-        let marks = landmarks(base, 0.0);
-        let is_possible = marks[0] <= only.lo && only.lo <= marks[marks.len() - 1];
-        return if is_possible { vec![Segment::atom(only.lo, 1.0)] } else { Vec::new() };
-    }
-    let (x, n): (Vec<f64>, _) = (points.iter().map(|point| point.lo).collect(), points.len());
-    let inner = x.windows(2).map(|pair| pair[0].midpoint(pair[1]));
-    let edges = [1.5 * x[0] - 0.5 * x[1]].into_iter().chain(inner).chain([1.5 * x[n - 1] - 0.5 * x[n - 2]]);
-    let tails: Vec<_> = edges.map(|edge| base.tails(edge)).collect();
-    x.iter()
-        .zip(tails.windows(2))
-        .map(|(&x, pair)| Segment::atom(x, mass_between(pair[0], pair[1])))
-        .collect()
 }
