@@ -59,6 +59,10 @@ class Case:
     def __repr__(self):
         return f"Case({self.children}, {self.weights}, { {n: p.tolist() for n, p in self.pmfs.items()} })"
 
+    def without_tiny_masses(self):
+        pmfs = {name: pmf * (pmf > 1e-9) / pmf[pmf > 1e-9].sum() for name, pmf in self.pmfs.items()}
+        return Case(self.children, self.weights, pmfs)
+
     def reconcile(self, method, **options):
         h = self.hierarchy
         bottom = tc.Pmf([self.pmfs[leaf] for leaf in h.bottom])

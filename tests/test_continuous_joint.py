@@ -99,6 +99,34 @@ def test_a_count_under_a_continuous_parent_stays_a_count():
     assert_allclose(np.bincount(draws.astype(int), minlength=60) / 20_000, exact / exact.sum(), atol=0.012)
 
 
+@pytest.mark.parametrize("method", ["blend", "top_down", "conditioning"])
+@pytest.mark.parametrize("means", [[0.4, 3, 2], [0.3, 180, 40]])
+def test_weighted_counts_share_out_as_their_draws_do(method, means):
+    h, leaves = (
+        tc.Hierarchy.from_matrix([[0.1054, 0.1377, 0.9685], [0.1054, 0.1377, 0]]),
+        tc.NegativeBinomial(means, 20),
+    )
+    plain = tc.reconcile(h, leaves).upper
+    forecast = tc.reconcile(
+        h, leaves, tc.Normal(1.2 * plain.mean(), 1.5 * np.sqrt(plain.var())), method=method
+    )
+    draws, x = forecast.sample(20_000, seed=0), forecast.quantile([0.1, 0.3, 0.5, 0.7, 0.9]) + 1e-9
+    assert_allclose((draws[:, None] <= x[..., None]).mean(-1), forecast.cdf(x.T).T, rtol=0, atol=0.015)
+    assert_allclose(forecast.mean(), h.aggregate(forecast.bottom.mean()), rtol=1e-9)
+
+
+def test_totals_near_a_pole_get_finer_grids():
+    shapes, levels = np.array([0.2, 0.4]), np.linspace(0.01, 0.99, 50)[:, None]
+    forecast = tc.reconcile(
+        tc.Hierarchy.from_matrix([[1, 1]]), tc.Gamma(shapes, 1), tc.Gamma(0.6, 3), method="top_down"
+    )
+    x = stats.gamma.ppf(levels, shapes, scale=3)
+    assert_allclose(forecast.bottom.cdf(x), levels + 0 * x, rtol=0, atol=1e-3)
+    assert_allclose(
+        (forecast.sample(20_000, seed=2)[1:] <= x[..., None]).mean(-1), levels + 0 * x, rtol=0, atol=0.015
+    )
+
+
 def test_an_atom_at_zero_goes_to_every_leaf():
     leaves = tc.Inflated(tc.Beta([2, 3], [5, 5]), zero=0.1)
     base = tc.Inflated(tc.Beta(4, 6), zero=0.4)

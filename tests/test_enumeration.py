@@ -11,11 +11,24 @@ COHERENT = ["convolution", "coherent_tilt", "conditioning", "top_down", "blend"]
 @settings(max_examples=200)
 @given(case=cases)
 def test_marginals_match_enumeration(method, case):
+    if method == "blend":
+        # Its weights are ratios of variances, which neither side can place once those are near 1e-12.
+        case = case.without_tiny_masses()
     forecast = case.reconcile(method)
     np.testing.assert_allclose(forecast.pmf(SPAN[:, None]).T, case.marginals(method), rtol=0, atol=1e-10)
     means = forecast.mean()
     np.testing.assert_allclose(
         means, case.hierarchy.aggregate(forecast.bottom.mean()), rtol=1e-10, atol=1e-10
+    )
+
+
+@pytest.mark.parametrize("seed", [40, 1062])
+def test_conditioning_leaves_out_only_the_forecasts_that_fall_into_holes(seed):
+    case = random_case(seed)
+    forecast = case.reconcile("conditioning")
+    assert "unreachable" in forecast.diagnostics.status
+    np.testing.assert_allclose(
+        forecast.pmf(SPAN[:, None]).T, case.marginals("conditioning"), rtol=0, atol=1e-10
     )
 
 

@@ -76,6 +76,21 @@ impl Beta {
     }
 }
 
+/// `ln ₁F₁(a; c; z)` by its series, for positive arguments.
+fn ln_kummer(a: f64, c: f64, z: f64) -> f64 {
+    let (mut term, mut rest, mut ln_scale, mut k) = (1.0, 0.0, 0.0, 0.0);
+    // The terms may dip and rise again, but never once `z` is below `c + k`, or `k` is past `z`.
+    while term > 1e-18 * rest || (z > c + k && k < z) {
+        term *= (a + k) * z / ((c + k) * (k + 1.0));
+        (rest, k) = (rest + term, k + 1.0);
+        if rest > 1e200 {
+            (term, rest, ln_scale) =
+                (term * 1e-200, rest * 1e-200, ln_scale + 200.0 * std::f64::consts::LN_10);
+        }
+    }
+    if ln_scale == 0.0 { rest.ln_1p() } else { ln_scale + rest.ln() }
+}
+
 /// The tilted moments by Perron's continued fraction, which is reliable for `theta < a + b`.
 ///
 /// Integration by parts links the ratios `ρₖ = E[Xᵏ⁺¹] / E[Xᵏ]`: `ρₖ (a + b + k − θ + θ ρₖ₊₁) = a + k`.
@@ -122,6 +137,9 @@ impl Family for Beta {
     }
 
     fn log_mgf(&self, theta: f64) -> f64 {
+        if theta > 0.0 && theta < (self.a + self.b + 500.0).min(1e6) {
+            return ln_kummer(self.a, self.a + self.b, theta);
+        }
         let rough = self.estimate(0.0, theta);
         // Extrapolation leaves an error far below the slack.
         self.integrate_mean(0.0, theta, rough, (1e-9 * rough.abs()).min(1e-9 + 1e-13 * rough.abs()), 60)

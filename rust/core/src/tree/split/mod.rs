@@ -27,6 +27,8 @@ pub(super) struct Split<'a> {
     /// What each child tells the aggregate, and its weight.
     children: Vec<(Sum<'a>, f64)>,
     total: Sum<'a>,
+    /// Whether the sum is discrete, and the totals fall on its atoms.
+    is_on_atoms: bool,
     /// The lowest value of the sum.
     floor: f64,
     /// The tilt that centres the sum on the totals.
@@ -61,9 +63,10 @@ impl<'a> Split<'a> {
         let child = |(child, weight)| (ascent.message(child, weight * tilt), weight);
         let children: Vec<_> = step.children(aggregate).map(child).collect();
         let total = added(&children, step.is_whole(aggregate));
-        let ruler = Ruler { origin: 0.0, spacing: 1.0 };
+        let (own, ruler) = (ascent.own_law(aggregate, 0.0), Ruler { origin: 0.0, spacing: 1.0 });
         Self {
             children,
+            is_on_atoms: total.is_discrete() && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete()),
             floor: total.support().lo,
             total,
             centre: 0.0,
@@ -115,8 +118,7 @@ impl<'a> Split<'a> {
         let width = pieces.iter().map(Piece::width).fold(totals.range.width().max(18.0 * sd), f64::max);
         let resolution = RESOLUTION * refinement(tolerance) * (pieces.len() as f64).sqrt();
         // Heavy atoms must not share positions, or they would be mistaken for each other.
-        let is_comb =
-            self.total.is_discrete() && pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4;
+        let is_comb = self.is_on_atoms && pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4;
         let spacing = if is_comb { 0.0 } else { totals.detail.max(sd / 16.0).min(sd) / resolution };
         let spacing = spacing.max(width / most_points(tolerance));
         let spacing = spacing.max(1e-15 * totals.mean.abs()).max(1e-300);
