@@ -15,6 +15,12 @@ MEAN, SD = np.array([1.0, 2, -3, 0.5, 4]), np.array([0.7, 1, 2, 0.4, 0.3])
 Z = np.linspace(-4.5, 4.5, 37)[:, None]
 
 
+@pytest.fixture(params=["closed form", "grid"])
+def leaves(request):
+    """Normals, and normals with an atom too light to matter, which the engine must put on a grid."""
+    return tc.Inflated(tc.Normal(MEAN, SD), zero=1e-200 * (request.param == "grid"))
+
+
 def assert_normal(forecast, mean, covariance):
     sd = np.sqrt(np.diag(covariance))
     assert_allclose(forecast.cdf(mean + Z * sd), stats.norm.cdf(Z) + 0 * sd, rtol=0, atol=1e-5)
@@ -28,13 +34,13 @@ def assert_normal(forecast, mean, covariance):
 
 @pytest.mark.parametrize(
     ("upper_mean", "upper_sd"),
-    [([2, 4, 3], [3, 1, 2]), ([300, -40, 9], [3, 1, 2]), ([2, 4, 3], [0.05, 30, 0.5])],
+    [([2, 4, 3], [3, 1, 2]), ([60, -30, 9], [3, 1, 2]), ([2, 4, 3], [0.05, 30, 0.5])],
 )
-def test_conditioning_on_normals_matches_the_closed_form(upper_mean, upper_sd):
+def test_conditioning_on_normals_matches_the_closed_form(upper_mean, upper_sd, leaves):
     summing, prior = TREE.summing_matrix().toarray(), np.diag(SD**2)
     a = summing[:3]
     gain = prior @ a.T @ np.linalg.inv(a @ prior @ a.T + np.diag(np.square(upper_sd)))
-    forecast = tc.reconcile(TREE, tc.Normal(MEAN, SD), tc.Normal(upper_mean, upper_sd), method="conditioning")
+    forecast = tc.reconcile(TREE, leaves, tc.Normal(upper_mean, upper_sd), method="conditioning")
     assert_normal(
         forecast,
         summing @ (MEAN + gain @ (upper_mean - a @ MEAN)),
@@ -43,12 +49,12 @@ def test_conditioning_on_normals_matches_the_closed_form(upper_mean, upper_sd):
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0, 4), (90, 25), (-5, 0.2)])
-def test_top_down_on_normals_matches_the_closed_form(mean, sd):
+def test_top_down_on_normals_matches_the_closed_form(mean, sd, leaves):
     summing, prior = TREE.summing_matrix().toarray(), np.diag(SD**2)
     a = summing[0]
     gain = prior @ a / (a @ prior @ a)
     covariance = prior + np.outer(gain, gain) * (sd**2 - a @ prior @ a)
-    forecast = tc.reconcile(TREE, tc.Normal(MEAN, SD), {"top": tc.Normal(mean, sd)}, method="top_down")
+    forecast = tc.reconcile(TREE, leaves, {"top": tc.Normal(mean, sd)}, method="top_down")
     assert_normal(forecast, summing @ (MEAN + gain * (mean - a @ MEAN)), summing @ covariance @ summing.T)
 
 

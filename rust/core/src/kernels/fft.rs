@@ -1,17 +1,21 @@
 //! Convolution by real FFT, whose error is absolute: about 1e-16 of the largest entry.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
-use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 /// Scratch for transforms longer than this is not kept between calls.
 const LONGEST_KEPT: usize = 1 << 18;
 
+type Plans = (Arc<dyn RealToComplex<f64>>, Arc<dyn ComplexToReal<f64>>);
+
 #[derive(Default)]
 struct Workspace {
-    planner: RealFftPlanner<f64>,
+    plans: BTreeMap<usize, Plans>,
     signal: Vec<f64>,
     spectra: [Vec<Complex<f64>>; 2],
     scratch: Vec<Complex<f64>>,
@@ -35,8 +39,12 @@ pub(super) fn size(a: usize, b: usize, range: &Range<usize>) -> usize {
 pub fn convolve_fft(a: &[f64], b: &[f64], range: Range<usize>) -> Vec<f64> {
     let size = size(a.len(), b.len(), &range);
     WORKSPACE.with_borrow_mut(|workspace| {
-        let Workspace { planner, signal, spectra, scratch } = workspace;
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let Workspace { plans, signal, spectra, scratch } = workspace;
+        let (forward, inverse) = plans.entry(size).or_insert_with(|| {
+            // A shared planner builds on its earlier plans, so rounding would depend on the thread's past.
+            let mut planner = RealFftPlanner::new();
+            (planner.plan_fft_forward(size), planner.plan_fft_inverse(size))
+        });
         scratch.resize(forward.get_scratch_len().max(inverse.get_scratch_len()), Complex::ZERO);
         for (input, spectrum) in [a, b].into_iter().zip(spectra.iter_mut()) {
             signal.clear();
@@ -58,7 +66,8 @@ pub fn convolve_fft(a: &[f64], b: &[f64], range: Range<usize>) -> Vec<f64> {
         let (noise, scale) = (2.0 * f64::EPSILON * magnitude, 1.0 / size as f64);
         let out = signal[range].iter().map(|&x| if x > noise { x * scale } else { 0.0 }).collect();
         if size > LONGEST_KEPT {
-            *workspace = Workspace::default();
+            plans.remove(&size);
+            *workspace = Workspace { plans: std::mem::take(plans), ..Workspace::default() };
         }
         out
     })

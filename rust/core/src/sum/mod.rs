@@ -136,6 +136,11 @@ impl<'a> Sum<'a> {
         self.whole
     }
 
+    /// Whether every summand is normal.
+    pub fn is_normal(&self) -> bool {
+        self.compound.is_empty() && self.terms.iter().all(|term| matches!(*term.law, Law::Normal(_)))
+    }
+
     /// Whether every summand is a count, or has nearly all its mass in atoms.
     pub fn is_discrete(&self) -> bool {
         self.terms.iter().all(|term| match term.law.as_ref() {
@@ -260,9 +265,7 @@ impl<'a> Sum<'a> {
             _ if self.fits_unit_grid(effort.depth.room) => {
                 return Table::law(&self.lattice(effort.depth, effort.workers)?);
             }
-            _ if self.compound.is_empty()
-                && self.terms.iter().all(|term| matches!(*term.law, Law::Normal(_))) =>
-            {
+            _ if self.is_normal() => {
                 let moments = self.moments(0.0);
                 Normal::law(moments.mean, moments.sd())?
             }

@@ -6,7 +6,7 @@ use super::{climb, saddle, whole_base};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::lattice::{Depth, WIDEST};
-use crate::law::{Law, Piecewise, Point, Table};
+use crate::law::{Law, Normal, Piecewise, Point, Table};
 use crate::restrict::on_scale;
 use crate::segment::Segment;
 use crate::sum::{Effort, refinement};
@@ -126,6 +126,12 @@ fn product(
             let overlap = both.total() / (children.peak() * own.peak());
             return Ok(Table::law(&both).ok().map(|law| (law, overlap)));
         }
+    }
+    if sum.is_normal() && !sum.is_whole() && matches!(base, Law::Normal(_)) {
+        let (children, own) = (sum.moments(0.0), base.moments(theta));
+        let gain = children.var / (children.var + own.var);
+        let law = Normal::law(children.mean + gain * (own.mean - children.mean), (gain * own.var).sqrt())?;
+        return Ok(Some((law, 1.0)));
     }
     let support = sum.support();
     if let Some(only) = support.meet(base.support()).filter(|shared| shared.width() == 0.0)

@@ -1,8 +1,10 @@
 //! Drawing the children, given draws of their parent.
 
 use super::bands::Band;
+use super::normal::Normals;
 use super::pair::divide;
-use super::{Split, Totals};
+use super::{Split, Totals, ZOOM};
+use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
@@ -17,6 +19,10 @@ impl Split<'_> {
             rows[0].copy_from_slice(totals);
             return Ok(());
         }
+        if let Some(normals) = Normals::of(&self) {
+            normals.draws(totals, stream, rows);
+            return Ok(());
+        }
         let support = self.total.support();
         let mut inside = Vec::with_capacity(totals.len());
         for (column, &total) in totals.iter().enumerate() {
@@ -25,20 +31,21 @@ impl Split<'_> {
                 None => inside.push(column),
             }
         }
-        let mut pending = vec![(inside, f64::INFINITY)];
-        while let Some((mut columns, detail)) = pending.pop() {
+        let mut pending = vec![(inside, 1.0)];
+        while let Some((mut columns, zoom)) = pending.pop() {
             let Some(first) = columns.first().map(|&column| totals[column]) else { continue };
             let values = columns.iter().map(|&column| totals[column]);
             let range = values
                 .clone()
                 .fold(Interval::point(first), |all, x| Interval::new(all.lo.min(x), all.hi.max(x)));
-            let stretch = Totals { range, mean: values.sum::<f64>() / columns.len() as f64, detail };
+            let moments = Moments::of_mixture(values.map(|mean| (1.0, Moments { mean, var: 0.0 }))).1;
+            let stretch = Totals { range, mean: moments.mean, detail: moments.sd() / zoom };
             self.prepare(&stretch, true)?;
             for (_, end) in self.coarse_ends(&stretch) {
                 let (near, far): (Vec<usize>, _) =
                     columns.iter().partition(|&&column| end.holds(totals[column]));
                 if 1000 * near.len() > totals.len() {
-                    pending.push((near, end.width() / 10.0));
+                    pending.push((near, ZOOM));
                     columns = far;
                 }
             }

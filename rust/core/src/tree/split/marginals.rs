@@ -1,7 +1,8 @@
 //! The children's exact marginals, from their parent's: the sum-product algorithm.
 
 use super::bands::{Band, Claim};
-use super::{Split, Totals, too_far};
+use super::normal::Normals;
+use super::{Split, Totals, ZOOM, too_far};
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::grid::Ruler;
@@ -9,7 +10,7 @@ use crate::interval::Interval;
 use crate::lattice::{Depth, Lattice, WIDEST};
 use crate::law::{Law, Piecewise, Point, Table};
 use crate::segment::{self, Segment};
-use crate::sum::{Piece, compact};
+use crate::sum::{Piece, Sum, compact};
 use crate::tabulate::{Fineness, Reweight, reweighted, tabulate};
 
 impl Split<'_> {
@@ -25,6 +26,19 @@ impl Split<'_> {
             let points =
                 self.at_end(side).zip(&self.children).map(|(x, (child, _))| Point::law(x, child.is_whole()));
             return Ok(points.collect());
+        }
+        if matches!(parent, Law::Normal(_) | Law::Point(_))
+            && let Some(normals) = Normals::of(&self)
+        {
+            let with_counts_kept = |(law, (child, _)): (Law, &(Sum, f64))| {
+                if child.is_whole() { Point::law(child.support().lo, true) } else { law }
+            };
+            return Ok(normals
+                .marginals(moments)?
+                .into_iter()
+                .zip(&self.children)
+                .map(with_counts_kept)
+                .collect());
         }
         let is_listed = self.total.is_whole() && parent.width(0.0) <= WIDEST;
         if let Some(demand) =
@@ -82,7 +96,7 @@ impl Split<'_> {
                 {
                     let near;
                     (near, stretch) = hand_over(&stretch, side, end);
-                    pending.push((near, 3.0));
+                    pending.push((near, ZOOM));
                 }
             }
             for (share, part) in shares.iter_mut().zip(self.shares_of(&stretch)?) {

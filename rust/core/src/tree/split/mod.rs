@@ -7,6 +7,7 @@
 mod bands;
 mod draws;
 mod marginals;
+mod normal;
 mod pair;
 
 use super::ascent::Ascent;
@@ -21,6 +22,8 @@ use crate::tabulate::Fineness;
 const RESOLUTION: f64 = 24.0;
 /// Totals within this many positions of an end of the support are left to a finer grid.
 const END_CELLS: f64 = 12.0;
+/// How many times finer than usual that grid is, so that few such grids are needed.
+const ZOOM: f64 = 3.0;
 
 /// The children of one aggregate, ready to share out totals from some range.
 pub(super) struct Split<'a> {
