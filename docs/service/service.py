@@ -13,7 +13,7 @@ HIERARCHY = tc.Hierarchy.from_children({"US": ["West", "East"], "West": ["CA", "
 class Count(BaseModel):
     """A negative binomial. The cost of a request grows with its spread, so these bounds cap that cost."""
 
-    mean: Annotated[float, Field(ge=0, le=1e4)]
+    mean: Annotated[float, Field(ge=0, le=1000)]
     size: Annotated[float, Field(ge=0.5)] = float("inf")
 
 
