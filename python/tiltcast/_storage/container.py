@@ -25,7 +25,11 @@ _PREFIX = struct.Struct("<8sIIQ")  # the magic, the version, the header's length
 _MOST_HEADER_BYTES = 2**16
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _ALIGNMENT = 8
-_TYPES = {"float64": np.dtype("<f8"), "int64": np.dtype("<i8"), "uint8": np.dtype("u1")}
+_TYPES: dict[str, np.dtype[Any]] = {
+    "float64": np.dtype("<f8"),
+    "int64": np.dtype("<i8"),
+    "uint8": np.dtype("u1"),
+}
 
 
 def check_file_size(size: int) -> None:
