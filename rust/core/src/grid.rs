@@ -147,16 +147,16 @@ fn pull_in(lattice: &mut Lattice, pulls: &[f64], strength: f64) -> bool {
     safe == strength
 }
 
-/// An estimate, at each position, of the error in the CDF that `Ruler::cells` gives.
+/// An estimate of the largest error, at these positions, in the CDF that `Ruler::cells` gives.
 ///
 /// The second difference measures interpolation error; the fourth finds jumps and poles.
-pub fn roughness(lattice: &Lattice) -> impl Iterator<Item = (i64, f64)> + '_ {
-    let padded = [0.0; 2].iter().chain(&lattice.mass).chain(&[0.0; 2]);
-    let sliding = padded.scan([0.0; 5], |last, &next| {
-        *last = [last[1], last[2], last[3], last[4], next];
-        Some(*last)
-    });
-    lattice.window().zip(sliding.skip(4)).map(|(j, [a, b, c, d, e])| {
-        (j, 0.01 * (b + d - 2.0 * c).abs() + 0.1 * (a + e - 4.0 * (b + d) + 6.0 * c).abs())
-    })
+pub fn roughness(lattice: &Lattice, positions: Interval) -> f64 {
+    let padded = [&[0.0; 2], lattice.mass.as_slice(), &[0.0; 2]].concat();
+    let [from, to] = [positions.lo.ceil(), positions.hi.floor() + 1.0]
+        .map(|j| ((j - lattice.start as f64) as usize).min(lattice.mass.len()));
+    let error = |p: &[f64]| {
+        0.01 * (p[1] + p[3] - 2.0 * p[2]).abs() + 0.1 * (p[0] + p[4] - 4.0 * (p[1] + p[3]) + 6.0 * p[2]).abs()
+    };
+    // The bits of non-negative floats are ordered as they are, and their maximum vectorises.
+    f64::from_bits(padded[from..to.max(from) + 4].windows(5).map(|p| error(p).to_bits()).max().unwrap_or(0))
 }

@@ -46,6 +46,8 @@ pub fn add_ln_power(
 
 #[inline(always)]
 fn exp(x: f64) -> f64 {
+    // Choosing between constants, not between results, is what lets the compiler vectorise.
+    let (x, kept) = if x > -707.0 { (x, 1.0) } else { (0.0, 0.0) };
     let rounded = x * LOG2_E + ROUNDER;
     let twos = rounded - ROUNDER;
     let r = (x - twos * LN_2_HIGH) - twos * LN_2_LOW;
@@ -56,12 +58,13 @@ fn exp(x: f64) -> f64 {
         odd = 1.0 + odd * (square * (1.0 / (k * (k + 1.0))));
     }
     let power_of_two = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
-    if x > -707.0 { (even + r * odd) * power_of_two } else { 0.0 }
+    (even + r * odd) * power_of_two * kept
 }
 
 /// `ln x`, given also `excess = x − 1`.
 #[inline(always)]
 fn ln(x: f64, excess: f64) -> f64 {
+    let (x, lost) = if x >= f64::MIN_POSITIVE { (x, 0.0) } else { (2.0, f64::NEG_INFINITY) };
     // Write x as 2ᵏ m, with m from √½ to √2.
     let shifted = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let twos = f64::from_bits(ROUNDER.to_bits() + (shifted >> 52)) - (ROUNDER + 1023.0);
@@ -74,5 +77,5 @@ fn ln(x: f64, excess: f64) -> f64 {
         first = first * (square * square) + 2.0 / k;
         second = second * (square * square) + 2.0 / (k + 2.0);
     }
-    if x >= f64::MIN_POSITIVE { twos * LN_2 + s * (first + square * second) } else { f64::NEG_INFINITY }
+    twos * LN_2 + s * (first + square * second) + lost
 }

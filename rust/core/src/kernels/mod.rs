@@ -2,7 +2,7 @@
 
 mod direct;
 mod elementary;
-mod fft;
+
 mod panjer;
 mod powers;
 #[cfg(test)]
@@ -12,10 +12,10 @@ use std::ops::Range;
 
 pub use direct::convolve_direct;
 pub use elementary::{add_ln_power, exp_each};
-pub use fft::convolve_fft;
 pub use panjer::{Geometric, panjer};
 pub use powers::Powers;
 pub use pulp::Arch;
+pub use tiltcast_fft::convolve_fft;
 
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.
 /// `cargo bench` prints the crossover that this comes from.
@@ -37,7 +37,7 @@ pub fn convolve(a: &[f64], b: &[f64], range: Range<usize>, relative: bool) -> Ve
 
 /// `n log₂ n`, for the length of the transform that this convolution needs.
 pub fn fft_work(a: usize, b: usize, range: &Range<usize>) -> f64 {
-    let size = fft::size(a, b, range) as f64;
+    let size = tiltcast_fft::size(a, b, range) as f64;
     size * size.log2()
 }
 

@@ -123,10 +123,7 @@ impl OnGrid {
 
     /// The estimated error in the CDF from `lo` to `hi`.
     fn error(&self, lo: f64, hi: f64) -> f64 {
-        let wanted = Interval::new(self.ruler.position(lo), self.ruler.position(hi));
-        roughness(&self.spread)
-            .filter(|&(j, _)| wanted.holds(j as f64))
-            .fold(0.0, |worst, (_, e)| e.max(worst))
+        roughness(&self.spread, Interval::new(self.ruler.position(lo), self.ruler.position(hi)))
     }
 
     fn segments(self, support: Interval) -> Vec<Segment> {

@@ -56,8 +56,7 @@ impl Split<'_> {
                     return Err(too_far());
                 }
                 let (lattice, goal) = (piece.lattice(ruler), 0.4 * self.effort.tolerance);
-                let is_resolved =
-                    piece.heaviest_atom() == 0.0 && roughness(&lattice).all(|(_, error)| error <= goal);
+                let is_resolved = piece.heaviest_atom() == 0.0 && roughness(&lattice, Interval::ALL) <= goal;
                 lattices.push(lattice);
                 pieces.push((piece, is_resolved));
             }

@@ -127,29 +127,50 @@ impl Split<'_> {
         })
     }
 
-    /// Moves the grid's small error in each total on to the children that have only a density.
-    ///
-    /// Each takes a share by its variance, or less near an end of its support, where it may have a pole.
+    /// Moves the grid's small error in each total on to the children that are free to take it.
     fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
         let freedom = |(child, weight): &(Sum, f64)| {
-            let is_free =
-                child.as_single().is_some_and(|(law, _)| !law.is_whole() && law.shape().atoms.is_empty());
-            (if is_free { child.moments(weight * self.centre).sd() } else { 0.0 }, child.support(), *weight)
+            let free = child.as_single().map(|(law, _)| law).filter(|law| !law.is_whole());
+            let sd = if free.is_some() { child.moments(weight * self.centre).sd() } else { 0.0 };
+            Freedom {
+                sd,
+                support: child.support(),
+                atoms: free.map(|law| law.shape().atoms).unwrap_or_default(),
+            }
         };
-        let freedoms: Vec<(f64, Interval, f64)> = self.children.iter().map(freedom).collect();
-        let give = |x: f64, sd: f64, support: Interval| sd.min(x - support.lo).min(support.hi - x).powi(2);
+        let freedoms: Vec<(Freedom, f64)> =
+            self.children.iter().map(|child| (freedom(child), child.1)).collect();
         let (mut errors, mut gives) = (totals.to_vec(), vec![0.0; totals.len()]);
-        for (row, &(sd, support, weight)) in rows.iter().zip(&freedoms) {
+        for (row, (freedom, weight)) in rows.iter().zip(&freedoms) {
             for &column in columns {
                 errors[column] -= weight * row[column];
-                gives[column] += weight * weight * give(row[column], sd, support);
+                gives[column] += weight * weight * freedom.give(row[column]);
             }
         }
-        for (row, &(sd, support, weight)) in rows.iter_mut().zip(&freedoms) {
+        for (row, (freedom, weight)) in rows.iter_mut().zip(&freedoms) {
             // Children much narrower than the error cannot take it up.
             for &column in columns.iter().filter(|&&column| gives[column] > 64.0 * errors[column].powi(2)) {
-                row[column] += errors[column] * weight * give(row[column], sd, support) / gives[column];
+                row[column] += errors[column] * weight * freedom.give(row[column]) / gives[column];
             }
         }
+    }
+}
+
+/// How far a child's draws may be nudged.
+struct Freedom {
+    sd: f64,
+    support: Interval,
+    atoms: Vec<(f64, f64)>,
+}
+
+impl Freedom {
+    /// Its variance; less near an end of its support, where it may have a pole; nothing on an atom.
+    fn give(&self, x: f64) -> f64 {
+        let slack = 1e-14 * x.abs();
+        let next = self.atoms.get(self.atoms.partition_point(|&(at, _)| at < x - slack));
+        if next.is_some_and(|&(at, _)| at <= x + slack) {
+            return 0.0;
+        }
+        self.sd.min(x - self.support.lo).min(self.support.hi - x).powi(2)
     }
 }

@@ -1,4 +1,7 @@
 //! Convolution by real FFT, whose error is absolute: about 1e-16 of the largest entry.
+//!
+//! This is a crate of its own because the transforms are generic, and take as long to compile as the whole
+//! core does. Here they are compiled once, alongside it. The core's kernel tests cover it.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -26,7 +29,7 @@ thread_local! {
 }
 
 /// The shortest fast length at which nothing wraps round into `range`.
-pub(super) fn size(a: usize, b: usize, range: &Range<usize>) -> usize {
+pub fn size(a: usize, b: usize, range: &Range<usize>) -> usize {
     let needed = (a + b - 1).saturating_sub(range.start).max(range.end).max(a).max(b).max(16);
     let power = needed.next_power_of_two();
     [power / 16 * 9, power / 8 * 5, power / 4 * 3]
