@@ -66,8 +66,8 @@ fn main() {
     let (p, summands) = (masses(1024), [Geometric { rate: 0.5, ratio: 0.9 }; Geometric::MOST]);
     let kernels: [(&str, &dyn Fn(Arch) -> f64); 4] = [
         ("tilted moments", &|arch| Powers::new(1.0, 0.999).sums(arch, &p)[0]),
-        ("Panjer, 8 summands", &|arch| panjer(arch, &summands[..8], 1e-9, 0.0, p.len())[1]),
-        ("Panjer, 64 summands", &|arch| panjer(arch, &summands, 1e-40, 0.0, p.len())[1]),
+        ("Panjer, 8 summands", &|arch| panjer(arch, summands[..8].iter().copied(), 1e-9, 0.0, p.len())[1]),
+        ("Panjer, 64 summands", &|arch| panjer(arch, summands.into_iter(), 1e-40, 0.0, p.len())[1]),
         ("exp", &|arch| {
             let mut values = p.clone();
             exp_each(arch, &mut values, 1.0);

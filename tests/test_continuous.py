@@ -3,12 +3,11 @@
 import mpmath
 import numpy as np
 import pytest
+import tiltcast as tc
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
-
-import tiltcast as tc
 
 LEVELS = np.r_[1e-4, 0.003, np.linspace(0.02, 0.98, 13), 0.9995]
 METHODS = ["convolution", "independent", "sequential", "coherent_tilt", "conditioning", "top_down", "blend"]

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+import tiltcast as tc
 from numpy.testing import assert_allclose
 from scipy import stats
-
-import tiltcast as tc
 
 TREE = tc.Hierarchy.from_children(
     {"top": ["left", "right", "e"], "left": ["a", "b"], "right": ["c", "d"]},

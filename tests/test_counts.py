@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+import tiltcast as tc
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import signal, special, stats
-
-import tiltcast as tc
 
 factors = st.floats(-3, 2).map(lambda power: 10.0**power) | st.sampled_from([1e-3, 100.0])
 parameters = st.lists(st.floats(0.05, 60), min_size=1, max_size=8).map(np.array)

@@ -5,10 +5,9 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
+import tiltcast as tc
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
-
-import tiltcast as tc
 
 
 def nbinom(mean, size):

@@ -4,10 +4,9 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+import tiltcast as tc
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-import tiltcast as tc
 
 EXTREMES = [
     0.0,
@@ -26,7 +25,16 @@ EXTREMES = [
     -1.0,
     -1e300,
 ]
-METHODS = "blend projection conditioning top_down coherent_tilt convolution independent sequential".split()
+METHODS = [
+    "blend",
+    "projection",
+    "conditioning",
+    "top_down",
+    "coherent_tilt",
+    "convolution",
+    "independent",
+    "sequential",
+]
 LEVELS = np.array([0, 1e-12, 0.1, 0.5, 0.9, 1 - 1e-12, 1])
 SUPPORTS = ["count", "proportion", "nonnegative", "real"]
 FAMILIES = [

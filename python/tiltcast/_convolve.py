@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution, require_distribution
 from tiltcast._errors import InputError
-from tiltcast._limits import DEFAULT_TOLERANCE, checked_tolerance
+from tiltcast._limits import DEFAULT_TOLERANCE
 from tiltcast._options import Floats, numbers, refuse
 from tiltcast._places import explained
 from tiltcast._problem import UNREACHABLE, Problem

@@ -55,7 +55,15 @@ impl Workers<'_> {
 
     /// `work(0), …, work(n − 1)` in order, or the first error in that order.
     pub fn map<T: Send>(&self, n: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
-        self.map_owned((0..n).collect(), |_, index| work(index))
+        if self.parallel && n > 1 {
+            return self.map_owned((0..n).collect(), |_, index| work(index));
+        }
+        let mut results = Vec::with_capacity(n);
+        for index in 0..n {
+            self.check_now_and_then(index)?;
+            results.push(work(index)?);
+        }
+        Ok(results)
     }
 
     /// Like `map`, handing each task its item, such as a chunk of the output to fill.
@@ -64,13 +72,8 @@ impl Workers<'_> {
         items: Vec<I>,
         work: impl Fn(usize, I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        // Reading the clock costs as much as the smallest tasks do.
-        let task = |(index, item): (usize, I)| {
-            if self.poll.is_none() || index % 16 == 15 {
-                self.check()?;
-            }
-            work(index, item)
-        };
+        let task =
+            |(index, item): (usize, I)| self.check_now_and_then(index).and_then(|()| work(index, item));
         if self.parallel && items.len() > 1 {
             let results: Vec<Result<T>> = items.into_par_iter().enumerate().map(task).collect();
             results.into_iter().collect()
@@ -79,13 +82,10 @@ impl Workers<'_> {
         }
     }
 
-    /// Both results, side by side where there are threads.
-    pub fn join<A: Send, B: Send>(
-        &self,
-        a: impl FnOnce() -> A + Send,
-        b: impl FnOnce() -> B + Send,
-    ) -> (A, B) {
-        if self.parallel { rayon::join(a, b) } else { (a(), b()) }
+    /// Reading the clock costs as much as the smallest tasks do.
+    #[inline]
+    fn check_now_and_then(&self, task: usize) -> Result<()> {
+        if self.poll.is_none() || task % 16 == 15 { self.check() } else { Ok(()) }
     }
 }
 

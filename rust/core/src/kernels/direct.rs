@@ -44,10 +44,16 @@ impl WithSimd for Direct<'_> {
                     let lowest = block + first - phase - (TAPS - 1) * lanes;
                     let values = S::as_simd_f64s(&padded[lowest..][..(SUMS + TAPS - 1) * lanes]).0;
                     let taps = &short[phase..][..(TAPS - 1) * lanes + 1];
-                    for t in 0..TAPS {
-                        let factor = simd.splat_f64s(taps[t * lanes]);
-                        for (s, sum) in sums.iter_mut().enumerate() {
-                            *sum = simd.mul_add_e_f64s(factor, values[s + TAPS - 1 - t], *sum);
+                    let mut factors = [sums[0]; TAPS];
+                    for (t, factor) in factors.iter_mut().enumerate() {
+                        *factor = simd.splat_f64s(taps[t * lanes]);
+                    }
+                    // Value by value, so that each is loaded once and all that is live fits in registers.
+                    for (v, &value) in values.iter().enumerate().take(SUMS + TAPS - 1) {
+                        for (t, &factor) in factors.iter().enumerate() {
+                            if let Some(sum) = sums.get_mut((v + t).wrapping_sub(TAPS - 1)) {
+                                *sum = simd.mul_add_e_f64s(factor, value, *sum);
+                            }
                         }
                     }
                 }

@@ -20,18 +20,24 @@ impl Geometric {
 }
 
 /// `p(0), p(1), …` from `first = p(0)`, until under `cut` is left or there are `longest` of them.
-pub fn panjer(arch: Arch, summands: &[Geometric], first: f64, cut: f64, longest: usize) -> Vec<f64> {
+pub fn panjer(
+    arch: Arch,
+    summands: impl ExactSizeIterator<Item = Geometric>,
+    first: f64,
+    cut: f64,
+    longest: usize,
+) -> Vec<f64> {
     arch.dispatch(Panjer { summands, first, cut, longest })
 }
 
-struct Panjer<'a> {
-    summands: &'a [Geometric],
+struct Panjer<I> {
+    summands: I,
     first: f64,
     cut: f64,
     longest: usize,
 }
 
-impl WithSimd for Panjer<'_> {
+impl<I: ExactSizeIterator<Item = Geometric>> WithSimd for Panjer<I> {
     type Output = Vec<f64>;
 
     #[inline(always)]
@@ -46,12 +52,12 @@ impl WithSimd for Panjer<'_> {
     }
 }
 
-impl Panjer<'_> {
+impl<I: Iterator<Item = Geometric>> Panjer<I> {
     #[inline(always)]
     fn run<S: Simd, const N: usize>(self, simd: S) -> Vec<f64> {
         let (mut rates, mut ratios, mut carried) = ([0.0; N], [0.0; N], [0.0; N]);
         let (mut total_rate, mut slowest, mut mean) = (0.0, 0.0f64, 0.0);
-        for (i, &Geometric { rate, ratio }) in self.summands.iter().enumerate() {
+        for (i, Geometric { rate, ratio }) in self.summands.enumerate() {
             (rates[i], ratios[i]) = (rate * ratio, ratio);
             total_rate += rate;
             slowest = slowest.max(ratio);
@@ -62,7 +68,7 @@ impl Panjer<'_> {
         let carried = S::as_mut_simd_f64s(&mut carried).0;
         let negligible = self.cut * (1.0 - slowest);
 
-        let mut out = Vec::with_capacity(self.longest.min((2.0 * mean + 32.0 / (1.0 - slowest)) as usize));
+        let mut out = Vec::with_capacity(self.longest.min((3.0 * mean + 40.0 / (1.0 - slowest)) as usize));
         let (mut p, mut inherited, mut n) = (self.first, 0.0, 0.0);
         loop {
             out.push(p);

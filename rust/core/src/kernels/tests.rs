@@ -62,7 +62,7 @@ fn panjer_matches_a_convolution_of_its_summands() {
             plain_convolution(&sum, &own)[..150].to_vec()
         });
         for arch in arches() {
-            assert_close(&panjer(arch, &summands, 1.0, 0.0, 150), &expected, 1e-12, 0.0);
+            assert_close(&panjer(arch, summands.iter().copied(), 1.0, 0.0, 150), &expected, 1e-12, 0.0);
         }
     }
 }

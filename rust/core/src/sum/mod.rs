@@ -79,6 +79,14 @@ impl<'a> Sum<'a> {
         Self { shift: 0.0, whole, compound: Vec::new(), terms: Vec::new(), growth: (0.0, 0.0.into()) }
     }
 
+    /// Makes room for about this many more summands like `law`.
+    pub fn reserve(&mut self, count: usize, like: &Law) {
+        match like {
+            Law::NegativeBinomial(_) => self.compound.reserve(count),
+            _ => self.terms.reserve(count),
+        }
+    }
+
     /// One law, tilted.
     pub fn of(law: &'a Law, theta: f64) -> Self {
         let mut sum = Self::new(true);

@@ -55,9 +55,9 @@ fn batch_lattice((laws, ln_zero): (&[NegativeBinomial], f64), depth: Depth) -> L
     if let [law] = laws {
         return law.lattice(0.0, depth).unwrap_or_default();
     }
-    let summands: Vec<Geometric> = laws.iter().map(|law| law.geometric()).collect();
+    let summands = laws.iter().map(|law| law.geometric());
     let longest = (depth.room as usize).saturating_add(1);
-    Lattice { start: 0, mass: panjer(Arch::new(), &summands, ln_zero.exp(), depth.cut, longest) }
+    Lattice { start: 0, mass: panjer(Arch::new(), summands, ln_zero.exp(), depth.cut, longest) }
         .trimmed(depth.cut)
 }
 

@@ -78,6 +78,9 @@ impl<'a> Ascent<'a> {
     /// The sum of an aggregate's children, tilted by `gamma`.
     pub fn children_sum(&self, aggregate: usize, gamma: f64) -> Sum<'_> {
         let mut sum = Sum::new(self.step.is_whole(aggregate));
+        if let Some(first) = self.step.leaf(self.verdicts.len()) {
+            sum.reserve(self.step.structure().size(aggregate).min(4096), first);
+        }
         let mut pending = Vec::new();
         let mut next = Some((aggregate, 1.0, gamma));
         while let Some((parent, scale, gamma)) = next {

@@ -33,7 +33,8 @@ impl Ascent<'_> {
             })?;
             unshared.into_iter().zip(laws).for_each(|(node, law)| marginals[node] = Some(law));
         }
-        for level in structure.levels().iter().rev() {
+        let is_shared = standings[..count].iter().any(|standing| standing.is_shared_out);
+        for level in structure.levels().iter().rev().filter(|_| is_shared) {
             let parents = self.sharers(level, &standings, |child| child < count);
             let shares = step.map(&parents, |node| {
                 Split::new(self, node, standings[node].tilt)

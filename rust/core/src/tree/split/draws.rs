@@ -4,7 +4,7 @@ use super::bands::Band;
 use super::normal::Normals;
 use super::pair::divide;
 use super::{Split, Totals, ZOOM};
-use crate::cumulants::Moments;
+
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
@@ -24,9 +24,10 @@ impl Split<'_> {
             return Ok(());
         }
         let support = self.total.support();
-        let mut inside = Vec::with_capacity(totals.len());
+        let (mut inside, has_ends) =
+            (Vec::with_capacity(totals.len()), !self.total.is_whole() || support.width() == 0.0);
         for (column, &total) in totals.iter().enumerate() {
-            match Self::end_of(support, total).filter(|_| !self.total.is_whole() || support.width() == 0.0) {
+            match has_ends.then(|| Self::end_of(support, total)).flatten() {
                 Some(side) => rows.iter_mut().zip(self.at_end(side)).for_each(|(row, x)| row[column] = x),
                 None => inside.push(column),
             }
@@ -38,8 +39,9 @@ impl Split<'_> {
             let range = values
                 .clone()
                 .fold(Interval::point(first), |all, x| Interval::new(all.lo.min(x), all.hi.max(x)));
-            let moments = Moments::of_mixture(values.map(|mean| (1.0, Moments { mean, var: 0.0 }))).1;
-            let stretch = Totals { range, mean: moments.mean, detail: moments.sd() / zoom };
+            let mean = values.clone().sum::<f64>() / columns.len() as f64;
+            let var = values.map(|x| (x - mean).powi(2)).sum::<f64>() / columns.len() as f64;
+            let stretch = Totals { range, mean, detail: var.sqrt() / zoom };
             self.prepare(&stretch, true)?;
             for (_, end) in self.coarse_ends(&stretch) {
                 let (near, far): (Vec<usize>, _) =

@@ -1,5 +1,7 @@
 //! Dividing drawn totals between two lattices.
 
+use rand::Rng;
+
 use crate::lattice::{Lattice, cumulative};
 use crate::random::{Stream, uniform};
 
@@ -7,8 +9,8 @@ use crate::random::{Stream, uniform};
 const COST_OF_A_TRY: f64 = 16.0;
 /// Past this many listed ways, each further total is listed only while it is drawn for.
 const MOST_LISTED: usize = 1 << 22;
-/// The most entries in a guide table, which starts the search of a list near its answer.
-const LONGEST_GUIDE: usize = 256;
+/// The most bits of a random word that pick an entry of a guide table, where the search of a list starts.
+const GUIDE_BITS: u32 = 7;
 
 /// How the draws of one total are divided.
 #[derive(Clone, Copy)]
@@ -16,7 +18,7 @@ enum Plan {
     /// Search the running sums of every way to make it, from a place that the guide table gives.
     Listed {
         guide: u32,
-        slots: u32,
+        shift: u8,
         offset: i64,
     },
     /// Propose the first half from its own distribution, and accept by the mass of the second.
@@ -34,7 +36,9 @@ pub(super) fn divide(
     let mut counts = vec![0usize; sum.mass.len()];
     totals.iter().for_each(|total| counts[(total - sum.start) as usize] += 1);
     let (peak, mut lists) = (b.peak(), Lists::default());
-    let plan = |((total, mass), &count): ((i64, f64), &usize)| match ways(total, a, b).count() as f64 {
+    let plan = |((total, mass), &count): ((i64, f64), &usize)| match (ways(total, a, b).end
+        - ways(total, a, b).start) as f64
+    {
         _ if count == 0 => Plan::Unlisted,
         length if COST_OF_A_TRY * count as f64 * peak < length * mass => Plan::Rejection,
         _ if lists.sums.len() > MOST_LISTED => Plan::Unlisted,
@@ -42,28 +46,37 @@ pub(super) fn divide(
     };
     let plans: Vec<Plan> = sum.entries().zip(&counts).map(plan).collect();
     let mut proposals = Vec::new();
-    let mut firsts = Vec::with_capacity(totals.len());
-    for total in &mut totals {
-        let first = match plans[(*total - sum.start) as usize] {
-            Plan::Listed { guide, slots, offset } => lists.draw(guide, slots, stream) + offset,
-            plan => {
-                if proposals.is_empty() {
-                    proposals = cumulative(a.mass.iter().copied());
-                }
-                let tries = if matches!(plan, Plan::Rejection) { b.mass.len() } else { 0 };
-                let accepted = (0..tries).find_map(|_| {
-                    let level = uniform(stream) * proposals[proposals.len() - 1];
-                    let first = a.start + proposals.partition_point(|&sum| sum < level) as i64;
-                    (uniform(stream) * peak < b.at(*total - first)).then_some(first)
-                });
-                accepted.unwrap_or_else(|| Lists::draw_once(*total, a, b, stream))
-            }
+    let mut unlisted = |total: i64, tries: usize, stream: &mut Stream| {
+        if proposals.is_empty() {
+            proposals = cumulative(a.mass.iter().copied());
+        }
+        let accepted = (0..tries).find_map(|_| {
+            let level = uniform(stream) * proposals[proposals.len() - 1];
+            let first = a.start + proposals.partition_point(|&sum| sum < level) as i64;
+            (uniform(stream) * peak < b.at(total - first)).then_some(first)
+        });
+        accepted.unwrap_or_else(|| Lists::draw_once(total, a, b, stream))
+    };
+    let (lowest, highest, start) = (b.start, b.end() - 1, sum.start);
+    let divide_one = |total: &mut i64| {
+        let first = match plans[(*total - start) as usize] {
+            Plan::Listed { guide, shift, offset } => lists.draw(guide, shift, stream) + offset,
+            plan => cold(|| {
+                unlisted(*total, if matches!(plan, Plan::Rejection) { b.mass.len() } else { 0 }, stream)
+            }),
         };
         // Only a total that owes its mass to rounding noise can leave the second half outside its window.
-        *total = (*total - first).clamp(b.start, b.end() - 1);
-        firsts.push(first);
-    }
-    [firsts, totals]
+        *total = (*total - first).max(lowest).min(highest);
+        first
+    };
+    [totals.iter_mut().map(divide_one).collect(), totals]
+}
+
+/// Keeps a rare path out of a hot loop.
+#[cold]
+#[inline(never)]
+fn cold<T>(work: impl FnOnce() -> T) -> T {
+    work()
 }
 
 /// The positions of `a` from which `b` can make up `total`.
@@ -72,39 +85,44 @@ fn ways(total: i64, a: &Lattice, b: &Lattice) -> std::ops::Range<i64> {
     first..(total - b.start + 1).clamp(first + 1, a.end())
 }
 
-/// Running sums and guide tables for many totals, end to end.
+/// Running sums, as shares of the range of a `u64`, and guide tables for many totals, end to end.
 #[derive(Default)]
 struct Lists {
-    sums: Vec<f64>,
+    sums: Vec<u64>,
     guides: Vec<u32>,
+    scratch: Vec<f64>,
 }
 
 impl Lists {
     fn add(&mut self, total: i64, count: usize, a: &Lattice, b: &Lattice) -> Plan {
         let (ways, from, mut sum) = (ways(total, a, b), self.sums.len(), 0.0);
-        self.sums.extend(ways.clone().map(|first| {
+        self.scratch.clear();
+        self.scratch.extend(ways.clone().map(|first| {
             sum += a.at(first) * b.at(total - first);
             sum
         }));
-        self.sums[from..]
-            .iter_mut()
-            .for_each(|running| *running = if sum > 0.0 { *running / sum } else { 1.0 });
-        let (guide, slots, mut place) =
-            (self.guides.len(), count.next_power_of_two().min(LONGEST_GUIDE), from);
-        for slot in 0..slots {
-            while self.sums[place] < slot as f64 / slots as f64 {
+        // The last way, and any after it whose share rounds to nothing, catch every random word.
+        let scale = i64::MAX as f64 / sum;
+        let bound =
+            |&running: &f64| if running < sum { ((running * scale) as i64 as u64) << 1 } else { u64::MAX };
+        self.sums.extend(self.scratch.iter().map(bound));
+        let (guide, bits, mut place) = (self.guides.len(), (count.ilog2() + 1).min(GUIDE_BITS), from);
+        for slot in 0..1u64 << bits {
+            while self.sums[place] < (slot << (64 - bits)).max(1) {
                 place += 1;
             }
             self.guides.push(place as u32);
         }
-        Plan::Listed { guide: guide as u32, slots: slots as u32, offset: ways.start - from as i64 }
+        Plan::Listed { guide: guide as u32, shift: 64 - bits as u8, offset: ways.start - from as i64 }
     }
 
     #[inline]
-    fn draw(&self, guide: u32, slots: u32, stream: &mut Stream) -> i64 {
-        let level = uniform(stream);
-        let mut place = self.guides[(guide + (level * f64::from(slots)) as u32) as usize] as usize;
-        while self.sums[place] < level {
+    fn draw(&self, guide: u32, shift: u8, stream: &mut Stream) -> i64 {
+        let word = stream.next_u64().max(1);
+        let mut place = self.guides[guide as usize + (word >> shift) as usize] as usize;
+        // The first step is the only likely one, and is taken without a branch.
+        place += usize::from(self.sums[place] < word);
+        while self.sums[place] < word {
             place += 1;
         }
         place as i64
@@ -113,6 +131,6 @@ impl Lists {
     fn draw_once(total: i64, a: &Lattice, b: &Lattice, stream: &mut Stream) -> i64 {
         let mut lists = Self::default();
         lists.add(total, 1, a, b);
-        lists.draw(0, 1, stream) + ways(total, a, b).start
+        lists.draw(0, 63, stream) + ways(total, a, b).start
     }
 }
