@@ -51,7 +51,7 @@ pub fn solve_near(
     }
     let (mut bracket, mut theta) = (domain.tilts, start);
     let (mut best, mut best_miss, mut last_step) = (None, LAST_RESORT, f64::INFINITY);
-    let mut before: Option<(Root, f64)> = None;
+
     for round in 0..2500 {
         let now = moments(theta);
         if (now.mean - target).abs() < leeway * now.sd().min(target - lo).min(hi - target) {
@@ -81,15 +81,6 @@ pub fn solve_near(
         if !(bracket.lo < next && next < bracket.hi) || (newton == theta && best.is_some()) {
             break;
         }
-        if let Some((last, last_miss)) = before.filter(|_| next == newton && miss < 1e-6)
-            && miss.powi(3) < 0.1 * PRECISION * last_miss.powi(2)
-            && last_miss < 1e-2
-        {
-            // The misses are squaring, so this step will land: there is no need to look.
-            let var = now.var + (now.var - last.moments.var) * (next - theta) / (theta - last.theta);
-            return Some(Root { theta: next, moments: Moments { mean: target, var } });
-        }
-        before = (next == newton).then_some((Root { theta, moments: now }, miss));
         (last_step, theta) = ((next - theta).abs(), next);
     }
     best
