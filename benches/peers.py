@@ -41,9 +41,8 @@ def buis_on_syphilis() -> None:
     families = ["nbinom" if "size" in base else "poisson" for base in bases]
     peer = partial(reconc_buis, matrix, bases, ["params"] * len(bases), families, 20_000, True, 1)
     total, exact = peer()["upper_reconciled_samples"][-1], data.reconcile("conditioning")[0]
-    print(
-        f"Total: BUIS {total.mean():.2f} ± {total.std():.2f}, exact {exact.mean():.2f} ± {exact.var() ** 0.5:.2f}"
-    )
+    print(f"Total by BUIS: {total.mean():.2f} ± {total.std():.2f}")
+    print(f"Total, exact:  {exact.mean():.2f} ± {exact.var() ** 0.5:.2f}")
     compare("BUIS on one week of syphilis", data, "conditioning", 20_000, peer, rounds=9)
 
 

@@ -2,6 +2,7 @@
 # Whatever is missing goes under .venv, so deleting that folder undoes everything.
 
 unset PYTHONPATH PYTHONHOME # the installed wheel is what runs
+unset PYTHONDONTWRITEBYTECODE # or every subprocess would compile SciPy and pandas anew
 export VIRTUAL_ENV=$PWD/.venv
 export PYO3_PYTHON=$VIRTUAL_ENV/bin/python
 export PATH=$VIRTUAL_ENV/bin:$PATH:$HOME/.cargo/bin

@@ -1,14 +1,10 @@
-"""Draws densities.png: twelve shops whose sales move together, and a total with a forecast of its own."""
+"""Draws densities.png, by running the README's example."""
 
+import re
 from pathlib import Path
 
-import numpy as np
-import tiltcast as tc
+import matplotlib.pyplot as plt
 
-hierarchy = tc.Hierarchy.from_children({"All shops": [f"shop {number}" for number in range(12)]})
-shops = tc.NegativeBinomial(mean=np.linspace(1, 9, 12), size=20)
-total = tc.NegativeBinomial(mean=[84], size=40)
-
-ax = tc.reconcile(hierarchy, shops, total).plot("All shops", actual=76)
-ax.set_xlabel("units sold")
-ax.figure.savefig(Path(__file__).with_suffix(".png"), dpi=130)
+here = Path(__file__)
+exec(re.findall(r"```python\n(.*?)```", (here.parents[2] / "README.md").read_text("utf-8"), re.DOTALL)[0])
+plt.savefig(here.with_suffix(".png"), dpi=130)
