@@ -9,6 +9,11 @@ const SUMS: usize = 8;
 /// Taps, one vector apart, that share their loads.
 const TAPS: usize = 4;
 
+/// A loop written out in full. If the compiler chose not to unroll one, the sums would leave their registers.
+macro_rules! unrolled {
+    ($index:ident in [$($value:literal),*] $body:block) => { $({ let $index: usize = $value; $body })* };
+}
+
 /// Entries `range` of the convolution of `a` and `b`.
 pub fn convolve_direct(arch: Arch, a: &[f64], b: &[f64], range: Range<usize>) -> Vec<f64> {
     let (short, long) = if a.len() <= b.len() { (a, b) } else { (b, a) };
@@ -40,22 +45,20 @@ impl WithSimd for Direct<'_> {
             let mut tap = (first + 1).saturating_sub(long.len());
             let end = short.len().min(first + block);
             while tap + TAPS * lanes <= end {
-                for phase in tap..tap + lanes {
-                    let lowest = block + first - phase - (TAPS - 1) * lanes;
-                    let values = S::as_simd_f64s(&padded[lowest..][..(SUMS + TAPS - 1) * lanes]).0;
-                    let taps = &short[phase..][..(TAPS - 1) * lanes + 1];
-                    let mut factors = [sums[0]; TAPS];
-                    for (t, factor) in factors.iter_mut().enumerate() {
-                        *factor = simd.splat_f64s(taps[t * lanes]);
-                    }
+                let taps = &short[tap..][..TAPS * lanes];
+                let window = &padded[block + first + 1 - tap - TAPS * lanes..][..(SUMS + TAPS) * lanes - 1];
+                for phase in 0..lanes {
+                    let values = &window[lanes - 1 - phase..][..(SUMS + TAPS - 1) * lanes];
+                    let (values, mut factors) = (S::as_simd_f64s(values).0, [sums[0]; TAPS]);
+                    unrolled!(t in [0, 1, 2, 3] { factors[t] = simd.splat_f64s(taps[phase + t * lanes]) });
                     // Value by value, so that each is loaded once and all that is live fits in registers.
-                    for (v, &value) in values.iter().enumerate().take(SUMS + TAPS - 1) {
-                        for (t, &factor) in factors.iter().enumerate() {
+                    unrolled!(v in [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10] {
+                        unrolled!(t in [0, 1, 2, 3] {
                             if let Some(sum) = sums.get_mut((v + t).wrapping_sub(TAPS - 1)) {
-                                *sum = simd.mul_add_e_f64s(factor, value, *sum);
+                                *sum = simd.mul_add_e_f64s(factors[t], values[v], *sum);
                             }
-                        }
-                    }
+                        });
+                    });
                 }
                 tap += TAPS * lanes;
             }
@@ -66,7 +69,8 @@ impl WithSimd for Direct<'_> {
                     *sum = simd.mul_add_e_f64s(factor, value, *sum);
                 }
             }
-            out.extend_from_slice(pulp::bytemuck::cast_slice(&sums));
+            let done = sums;
+            out.extend_from_slice(pulp::bytemuck::cast_slice(&done));
         }
         out.truncate(range.len());
         out

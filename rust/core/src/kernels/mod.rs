@@ -19,7 +19,7 @@ pub use tiltcast_fft::convolve_fft;
 
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.
 /// `cargo bench` prints the crossover that this comes from.
-const FFT_COST: f64 = 9.0;
+const FFT_COST: f64 = 10.0;
 /// Past this many multiply-adds even a request for relative accuracy gets the FFT.
 const LONGEST_DIRECT: f64 = 8e9;
 
