@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use pulp::{Simd, WithSimd};
 use tiltcast_core::kernels::{
-    Arch, Geometric, Powers, convolve_direct, convolve_fft, exp_each, fft_work, panjer,
+    Arch, Geometric, Powers, Spectrum, add_ln_power, convolve_direct, exp_each, fft_work, panjer,
 };
 
 /// The best time of one call, in nanoseconds.
@@ -55,7 +55,11 @@ fn main() {
         let (a, b, range) = (masses(short), masses(long), 0..short + long - 1);
         let [direct, portable] =
             [arch, Arch::Scalar].map(|arch| time(|| convolve_direct(arch, &a, &b, range.clone())));
-        let (fft, rate) = (time(|| convolve_fft(&a, &b, range.clone())), (short * long) as f64 / direct);
+        let by_fft = || {
+            let [a, b] = Spectrum::pair(arch, &a, &b, &range);
+            a.convolved(&b, range.clone())
+        };
+        let (fft, rate) = (time(by_fft), (short * long) as f64 / direct);
         let (share, cost) = (100.0 * rate / peak, fft * rate / fft_work(short, long, &range));
         let [direct, portable, fft] = [direct, portable, fft].map(|nanoseconds| nanoseconds / 1e3);
         println!(
@@ -64,7 +68,7 @@ fn main() {
     }
     println!("\nnanoseconds a point        SIMD  portable");
     let (p, summands) = (masses(1024), [Geometric { rate: 0.5, ratio: 0.9 }; Geometric::MOST]);
-    let kernels: [(&str, &dyn Fn(Arch) -> f64); 4] = [
+    let kernels: [(&str, &dyn Fn(Arch) -> f64); 5] = [
         ("tilted moments", &|arch| Powers::new(1.0, 0.999).sums(arch, &p)[0]),
         ("Panjer, 8 summands", &|arch| panjer(arch, summands[..8].iter().copied(), 1e-9, 0.0, p.len())[1]),
         ("Panjer, 64 summands", &|arch| panjer(arch, summands.into_iter(), 1e-40, 0.0, p.len())[1]),
@@ -72,6 +76,11 @@ fn main() {
             let mut values = p.clone();
             exp_each(arch, &mut values, 1.0);
             values[0]
+        }),
+        ("ln", &|arch| {
+            let mut sums = vec![0.0; p.len()];
+            add_ln_power(arch, &mut sums, &p, 2.0, 1.0, (0.0, 1.0));
+            sums[0]
         }),
     ];
     for (name, kernel) in kernels {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::cumulants::Moments;
-use crate::kernels::{self, Arch, Powers};
+use crate::kernels::{self, Arch, Powers, Spectrum};
 
 /// The widest window that counts keep on a unit grid. Wider ones move to a coarser grid.
 pub const WIDEST: f64 = (1 << 21) as f64;
@@ -156,13 +156,24 @@ impl Lattice {
 
     /// The part of the convolution that falls in `window`. See [`kernels::convolve`] for `relative`.
     pub fn convolve(&self, other: &Self, window: Range<i64>, relative: bool) -> Self {
+        self.convolve_keeping(other, window, relative).0
+    }
+
+    /// Like `convolve`, with the two spectra if it took the FFT.
+    pub fn convolve_keeping(
+        &self,
+        other: &Self,
+        window: Range<i64>,
+        relative: bool,
+    ) -> (Self, Option<[Spectrum; 2]>) {
         let first = self.start + other.start;
         let (start, end) = (window.start.max(first), window.end.min(self.end() + other.end() - 1));
         if start >= end || self.mass.is_empty() || other.mass.is_empty() {
-            return Self { start, mass: Vec::new() };
+            return (Self { start, mass: Vec::new() }, None);
         }
         let range = (start - first) as usize..(end - first) as usize;
-        Self { start, mass: kernels::convolve(&self.mass, &other.mass, range, relative) }
+        let (mass, spectra) = kernels::convolve(&self.mass, &other.mass, range, relative);
+        (Self { start, mass }, spectra)
     }
 }
 

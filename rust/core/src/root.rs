@@ -52,6 +52,7 @@ pub fn solve_near(
     let (mut bracket, mut theta) = (domain.tilts, start);
     let (mut best, mut best_miss, mut last_step) = (None, LAST_RESORT, f64::INFINITY);
 
+    let mut before = None;
     for round in 0..2500 {
         let now = moments(theta);
         if (now.mean - target).abs() < leeway * now.sd().min(target - lo).min(hi - target) {
@@ -72,7 +73,8 @@ pub fn solve_near(
         } else {
             bracket.hi = theta
         }
-        let newton = theta + newton_step(domain.support, now, target);
+        let here = Tangent::new(domain.support, theta, now, target);
+        let newton = theta + here.step(before.replace(here));
         // Once bracketed, Newton's method must earn its keep by shrinking its steps.
         let shrinking =
             round < 4 || bracket.width().is_infinite() || (newton - theta).abs() <= 0.7 * last_step;
@@ -86,18 +88,42 @@ pub fn solve_near(
     best
 }
 
-/// A Newton step on the log or logit of the mean, which is exact for Poissons and binomials.
-fn newton_step(support: Interval, now: Moments, target: f64) -> f64 {
-    let (mut gap, mut slope) = (0.0, 0.0);
-    if support.lo.is_finite() {
-        gap += ln_ratio(target - support.lo, now.mean - support.lo, target - now.mean);
-        slope += 1.0 / (now.mean - support.lo);
+/// The tilt as a function of the log or logit of the mean, which is a line for Poissons and binomials.
+#[derive(Clone, Copy)]
+struct Tangent {
+    theta: f64,
+    /// How far the target lies ahead.
+    gap: f64,
+    slope: f64,
+}
+
+impl Tangent {
+    fn new(support: Interval, theta: f64, now: Moments, target: f64) -> Self {
+        let (mut gap, mut stretch) = (0.0, 0.0);
+        if support.lo.is_finite() {
+            gap += ln_ratio(target - support.lo, now.mean - support.lo, target - now.mean);
+            stretch += 1.0 / (now.mean - support.lo);
+        }
+        if support.hi.is_finite() {
+            gap -= ln_ratio(support.hi - target, support.hi - now.mean, now.mean - target);
+            stretch += 1.0 / (support.hi - now.mean);
+        }
+        if stretch == 0.0 {
+            (gap, stretch) = (target - now.mean, 1.0);
+        }
+        Self { theta, gap, slope: 1.0 / (stretch * now.var) }
     }
-    if support.hi.is_finite() {
-        gap -= ln_ratio(support.hi - target, support.hi - now.mean, now.mean - target);
-        slope += 1.0 / (support.hi - now.mean);
+
+    /// Newton's step, bent along the cubic through the tangent `before` if that changes it only a little.
+    fn step(self, before: Option<Self>) -> f64 {
+        let straight = self.gap * self.slope;
+        let Some(before) = before else { return straight };
+        let run = self.gap - before.gap;
+        let chord = (before.theta - self.theta) / run;
+        let (curve, twist) = (chord - self.slope, before.slope - 2.0 * chord + self.slope);
+        let bend = self.gap * (self.gap / run) * (curve + twist * before.gap / run);
+        if bend.abs() < 0.5 * straight.abs() { straight + bend } else { straight }
     }
-    if slope == 0.0 { (target - now.mean) / now.var } else { gap / (slope * now.var) }
 }
 
 fn ln_ratio(a: f64, b: f64, difference: f64) -> f64 {

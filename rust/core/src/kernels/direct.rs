@@ -1,5 +1,6 @@
 //! Direct convolution, which keeps the relative accuracy of every entry.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
@@ -8,6 +9,13 @@ use pulp::{Arch, Simd, WithSimd};
 const SUMS: usize = 8;
 /// Taps, one vector apart, that share their loads.
 const TAPS: usize = 4;
+
+/// A padded copy of an input no longer than this reuses its thread's buffer.
+const LONGEST_KEPT: usize = 1 << 14;
+
+thread_local! {
+    static PADDED: Cell<Vec<f64>> = Cell::default();
+}
 
 /// A loop written out in full. If the compiler chose not to unroll one, the sums would leave their registers.
 macro_rules! unrolled {
@@ -34,7 +42,9 @@ impl WithSimd for Direct<'_> {
         let Self { short, long, range } = self;
         let lanes = S::F64_LANES;
         let block = SUMS * lanes;
-        let mut padded = Vec::with_capacity(long.len() + 2 * block);
+        let mut padded = PADDED.take();
+        padded.clear();
+        padded.reserve(long.len() + 2 * block);
         padded.resize(block, 0.0);
         padded.extend_from_slice(long);
         padded.resize(long.len() + 2 * block, 0.0);
@@ -69,8 +79,12 @@ impl WithSimd for Direct<'_> {
                     *sum = simd.mul_add_e_f64s(factor, value, *sum);
                 }
             }
+            // A copy, so that `sums` itself never needs an address.
             let done = sums;
             out.extend_from_slice(pulp::bytemuck::cast_slice(&done));
+        }
+        if long.len() <= LONGEST_KEPT {
+            PADDED.set(padded);
         }
         out.truncate(range.len());
         out

@@ -15,7 +15,7 @@ pub use elementary::{add_ln_power, exp_each};
 pub use panjer::{Geometric, panjer};
 pub use powers::Powers;
 pub use pulp::Arch;
-pub use tiltcast_fft::convolve_fft;
+pub use tiltcast_fft::Spectrum;
 
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.
 /// `cargo bench` prints the crossover that this comes from.
@@ -23,16 +23,26 @@ const FFT_COST: f64 = 10.0;
 /// Past this many multiply-adds even a request for relative accuracy gets the FFT.
 const LONGEST_DIRECT: f64 = 8e9;
 
-/// Entries `range` of the convolution of two non-negative sequences, by the faster method.
+/// Entries `range` of the convolution of two non-negative sequences, by the faster method, and their
+/// spectra if that was the FFT.
 ///
 /// With `relative`, the tiniest entries must be accurate too, which only the direct method gives.
-pub fn convolve(a: &[f64], b: &[f64], range: Range<usize>, relative: bool) -> Vec<f64> {
+pub fn convolve(
+    a: &[f64],
+    b: &[f64],
+    range: Range<usize>,
+    relative: bool,
+) -> (Vec<f64>, Option<[Spectrum; 2]>) {
     let (a, b) = (&a[..a.len().min(range.end)], &b[..b.len().min(range.end)]);
     let work = products_before(a.len(), b.len(), range.end) - products_before(a.len(), b.len(), range.start);
     let is_short = a.len().min(b.len()) < 64;
     let budget =
         if relative || is_short { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
-    if work <= budget { convolve_direct(Arch::new(), a, b, range) } else { convolve_fft(a, b, range) }
+    if work <= budget {
+        return (convolve_direct(Arch::new(), a, b, range), None);
+    }
+    let spectra = Spectrum::pair(Arch::new(), a, b, &range);
+    (spectra[0].convolved(&spectra[1], range), Some(spectra))
 }
 
 /// `n log₂ n`, for the length of the transform that this convolution needs.

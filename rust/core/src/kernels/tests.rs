@@ -43,10 +43,32 @@ fn every_convolution_matches_on_any_range() {
         let noise = 2e-15 * full.iter().sum::<f64>() / (full.len() as f64).sqrt();
         for arch in arches() {
             assert_close(&convolve_direct(arch, &a, &b, range.clone()), &full[range.clone()], 1e-13, 0.0);
+            let [a, b] = Spectrum::pair(arch, &a, &b, &range);
+            assert_close(&a.convolved(&b, range.clone()), &full[range.clone()], 1e-13, noise);
         }
-        assert_close(&convolve(&a, &b, range.clone(), true), &full[range.clone()], 1e-13, 0.0);
-        assert_close(&convolve(&a, &b, range.clone(), false), &full[range.clone()], 1e-13, noise);
-        assert_close(&convolve_fft(&a, &b, range.clone()), &full[range], 1e-13, noise);
+        assert_close(&convolve(&a, &b, range.clone(), true).0, &full[range.clone()], 1e-13, 0.0);
+        assert_close(&convolve(&a, &b, range.clone(), false).0, &full[range], 1e-13, noise);
+    }
+}
+
+#[test]
+fn the_spectra_of_a_convolution_correlate_weights_on_its_result() {
+    for seed in 0..100 {
+        let mut stream = stream(seed, [4, 0]);
+        let (a, b) = (masses(&mut stream, 300), masses(&mut stream, 300));
+        let length = a.len() + b.len() - 1;
+        let offset = stream.random_range(0..length);
+        let weights = masses(&mut stream, length - offset);
+        let reversed: Vec<f64> = b.iter().rev().copied().collect();
+        let mut laid = vec![0.0; length];
+        laid[offset..][..weights.len()].copy_from_slice(&weights);
+        let full = plain_convolution(&laid, &reversed);
+        let noise = 2e-15 * full.iter().sum::<f64>() / (length as f64).sqrt();
+        for arch in arches() {
+            let [_, other] = Spectrum::pair(arch, &a, &b, &(0..length));
+            let found = other.beside(&weights, offset).correlated(&other, 0..a.len());
+            assert_close(&found, &full[b.len() - 1..][..a.len()], 1e-13, noise);
+        }
     }
 }
 

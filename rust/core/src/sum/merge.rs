@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 use std::mem::take;
 
 use crate::error::{Error, Result};
+use crate::kernels::Spectrum;
 use crate::lattice::{Depth, Lattice};
 use crate::parallel::Workers;
 
@@ -22,7 +23,7 @@ pub fn merge_all(
     workers: &Workers,
 ) -> Result<Lattice> {
     let reduce = |mut lattices: Vec<Lattice>, until: usize| {
-        let (_, left) = merge(&mut lattices, until, false, depth, workers)?;
+        let left = merge(&mut lattices, until, None, depth, workers)?;
         Ok(left.into_iter().map(|index| take(&mut lattices[index])).collect::<Vec<_>>())
     };
     let mut lattices = match count {
@@ -41,17 +42,25 @@ pub fn merge_all(
     Ok(reduce(lattices, 1)?.swap_remove(0))
 }
 
-/// Appends the convolution of the two shortest until `until` are left. Returns the pairs, and those left.
-fn merge(
+/// Two lattices that were convolved, by their places, and their spectra if that took the FFT.
+pub(super) struct Pair {
+    pub halves: [usize; 2],
+    pub spectra: Option<[Spectrum; 2]>,
+}
+
+/// Appends the convolution of the two shortest until `until` are left, and returns the places of those.
+///
+/// The inputs are dropped as it goes, unless there is a `record` of the pairs to keep.
+pub(super) fn merge(
     nodes: &mut Vec<Lattice>,
     until: usize,
-    keep_inputs: bool,
+    mut record: Option<&mut Vec<Pair>>,
     depth: Depth,
     workers: &Workers,
-) -> Result<(Vec<[usize; 2]>, Vec<usize>)> {
+) -> Result<Vec<usize>> {
     let mut shortest: BinaryHeap<_> =
         nodes.iter().enumerate().map(|(i, node)| Reverse((node.mass.len(), i))).collect();
-    let mut pairs = Vec::with_capacity(nodes.len());
+
     nodes.reserve(nodes.len());
     while shortest.len() > until
         && let (Some(Reverse((short, a))), Some(Reverse((long, b)))) = (shortest.pop(), shortest.pop())
@@ -66,61 +75,14 @@ fn merge(
         }
         let start = nodes[a].start.saturating_add(nodes[b].start);
         let window = start..start.saturating_add(depth.room as i64).saturating_add(1);
-        let sum = nodes[a].convolve(&nodes[b], window, depth.is_relative()).trimmed(depth.cut);
-        if !keep_inputs {
-            (nodes[a], nodes[b]) = Default::default();
+        let (sum, spectra) = nodes[a].convolve_keeping(&nodes[b], window, depth.is_relative());
+        match &mut record {
+            Some(pairs) => pairs.push(Pair { halves: [a, b], spectra }),
+            None => (nodes[a], nodes[b]) = Default::default(),
         }
+        let sum = sum.trimmed(depth.cut);
         shortest.push(Reverse((sum.mass.len(), nodes.len())));
         nodes.push(sum);
-        pairs.push([a, b]);
     }
-    Ok((pairs, shortest.into_sorted_vec().into_iter().map(|Reverse((_, index))| index).collect()))
-}
-
-/// A convolution with every partial sum kept, so that a total can be shared out again among its parts.
-pub struct MergeTree {
-    /// The parts, then the partial sums; the total is last.
-    nodes: Vec<Lattice>,
-    pairs: Vec<[usize; 2]>,
-}
-
-impl MergeTree {
-    /// Convolves one or more parts.
-    pub fn new(mut parts: Vec<Lattice>, depth: Depth, workers: &Workers) -> Result<Self> {
-        let (pairs, _) = merge(&mut parts, 1, true, depth, workers)?;
-        Ok(Self { nodes: parts, pairs })
-    }
-
-    /// The convolution of all the parts.
-    pub fn total(&self) -> &Lattice {
-        &self.nodes[self.nodes.len() - 1]
-    }
-
-    /// One part.
-    pub fn part(&self, index: usize) -> &Lattice {
-        &self.nodes[index]
-    }
-
-    /// Carries a message about the total down to each part.
-    ///
-    /// `divide(message, sum, [a, b])` gives the messages for the two lattices that make up `sum`.
-    pub fn descend<M>(
-        &self,
-        message: M,
-        mut divide: impl FnMut(M, &Lattice, [&Lattice; 2]) -> Result<[M; 2]>,
-        mut arrive: impl FnMut(usize, M) -> Result<()>,
-    ) -> Result<()> {
-        let parts = self.nodes.len() - self.pairs.len();
-        let mut pending = vec![(self.nodes.len() - 1, message)];
-        while let Some((node, message)) = pending.pop() {
-            match node.checked_sub(parts).map(|merge| self.pairs[merge]) {
-                Some(pair) => {
-                    let halves = divide(message, &self.nodes[node], pair.map(|half| &self.nodes[half]))?;
-                    pending.extend(pair.into_iter().zip(halves).rev());
-                }
-                None => arrive(node, message)?,
-            }
-        }
-        Ok(())
-    }
+    Ok(shortest.into_sorted_vec().into_iter().map(|Reverse((_, index))| index).collect())
 }

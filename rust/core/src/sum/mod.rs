@@ -6,6 +6,7 @@
 mod atoms;
 mod continuous;
 mod merge;
+mod merge_tree;
 mod piece;
 mod reach;
 mod whole;
@@ -13,7 +14,7 @@ mod whole;
 use std::borrow::Cow;
 
 pub use continuous::{compact, most_points, refinement};
-pub use merge::MergeTree;
+pub use merge_tree::MergeTree;
 pub use piece::Piece;
 
 use crate::cumulants::Moments;

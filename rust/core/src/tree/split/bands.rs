@@ -18,7 +18,6 @@ pub(super) struct Band {
     pub merges: MergeTree,
     /// Each child off the grid, and whether the grid is fine enough for its shape.
     pub pieces: Vec<(Piece, bool)>,
-    pub is_relative: bool,
 }
 
 /// Demand at position `from` that a band serves at position `to`. They differ only where the sum has no mass.
@@ -61,11 +60,7 @@ impl Split<'_> {
                 pieces.push((piece, is_resolved));
             }
         }
-        Ok(Band {
-            merges: MergeTree::new(lattices, depth, workers)?,
-            pieces,
-            is_relative: depth.is_relative(),
-        })
+        Ok(Band { merges: MergeTree::new(lattices, depth, workers)?, pieces })
     }
 
     /// Calls `serve` with bands and their claims until all of `demand`, which adds up to about 1, is met.
@@ -86,7 +81,7 @@ impl Split<'_> {
             let mut claims = claim_accurate(demand, sum, peak, gradual);
             match forced {
                 // A count computed in full can meet demand wherever it has mass at all.
-                Some(near) if band.is_relative => {
+                Some(near) if band.merges.is_relative => {
                     claims.extend(claim_nearest(demand, sum, 1e-250, |j| {
                         near.holds(j as f64) || sum.at(j) > 1e-250
                     })?);

@@ -159,23 +159,11 @@ impl Split<'_> {
     }
 
     /// Gives each child the weights that turn its masses in this band into its share of the claims.
-    fn pass_down(&self, band: &Band, claims: &[Claim], mut arrive: impl FnMut(usize, Lattice)) -> Result<()> {
+    fn pass_down(&self, band: &Band, claims: &[Claim], arrive: impl FnMut(usize, Lattice)) -> Result<()> {
         let total = band.merges.total();
         let mut ratios = Lattice::zeros(total.window());
         claims.iter().for_each(|claim| *ratios.at_mut(claim.to) += claim.mass / total.at(claim.to));
-        let divide = |weights: Lattice, _: &Lattice, [a, b]: [&Lattice; 2]| {
-            if weights.mass.len() > 2048 {
-                self.effort.workers.check()?;
-            }
-            let half = |(own, other): (&Lattice, &Lattice)| {
-                weights.convolve(&other.clone().times(-1), own.window(), band.is_relative)
-            };
-            Ok([(a, b), (b, a)].map(half))
-        };
-        band.merges.descend(ratios.trimmed(0.0), divide, |child, weights| {
-            arrive(child, weights);
-            Ok(())
-        })
+        band.merges.expect(ratios.trimmed(0.0), self.effort.workers, arrive)
     }
 
     /// A child's share where the grid is too coarse for its shape: its own law times interpolated weights.

@@ -1,0 +1,106 @@
+//! A convolution with every partial sum kept, so that a total can be shared out again among its parts.
+
+use super::merge::{Pair, merge};
+use crate::error::Result;
+use crate::lattice::{Depth, Lattice};
+use crate::parallel::Workers;
+
+/// Parts, and the pairs in which they were convolved.
+pub struct MergeTree {
+    /// The parts, then the partial sums; the total is last.
+    nodes: Vec<Lattice>,
+    pairs: Vec<Pair>,
+    /// Whether even the tiniest masses are accurate.
+    pub is_relative: bool,
+}
+
+impl MergeTree {
+    /// Convolves one or more parts.
+    pub fn new(mut parts: Vec<Lattice>, depth: Depth, workers: &Workers) -> Result<Self> {
+        let mut pairs = Vec::with_capacity(parts.len());
+        merge(&mut parts, 1, Some(&mut pairs), depth, workers)?;
+        Ok(Self { nodes: parts, pairs, is_relative: depth.is_relative() })
+    }
+
+    /// The convolution of all the parts.
+    pub fn total(&self) -> &Lattice {
+        &self.nodes[self.nodes.len() - 1]
+    }
+
+    /// One part.
+    pub fn part(&self, index: usize) -> &Lattice {
+        &self.nodes[index]
+    }
+
+    /// Carries a message about the total down to each part.
+    ///
+    /// `divide(message, sum, [a, b])` gives the messages for the two lattices that make up `sum`.
+    pub fn descend<M>(
+        &self,
+        message: M,
+        mut divide: impl FnMut(M, &Lattice, [&Lattice; 2]) -> Result<[M; 2]>,
+        arrive: impl FnMut(usize, M) -> Result<()>,
+    ) -> Result<()> {
+        self.walk(message, |message, sum, pair| divide(message, sum, self.halves(pair)), arrive)
+    }
+
+    /// For each part, and each of its positions, the expectation of `weights` on the total given that position.
+    pub fn expect(
+        &self,
+        weights: Lattice,
+        workers: &Workers,
+        mut arrive: impl FnMut(usize, Lattice),
+    ) -> Result<()> {
+        let divide = |weights: Lattice, _: &Lattice, pair: &Pair| {
+            if weights.mass.len() > 2048 {
+                workers.check()?;
+            }
+            Ok(self.correlate(&weights, pair))
+        };
+        self.walk(weights, divide, |part, weights| {
+            arrive(part, weights);
+            Ok(())
+        })
+    }
+
+    /// The weights on each half of a pair, from those on its sum.
+    fn correlate(&self, weights: &Lattice, pair: &Pair) -> [Lattice; 2] {
+        let [a, b] = self.halves(pair);
+        let Some([of_a, of_b]) = pair.spectra.as_ref().filter(|_| !weights.mass.is_empty()) else {
+            return [(a, b), (b, a)].map(|(own, other)| {
+                weights.convolve(&other.clone().times(-1), own.window(), self.is_relative)
+            });
+        };
+        let offset = (weights.start - a.start - b.start) as usize;
+        let spectrum = of_a.beside(&weights.mass, offset);
+        [(a, b, of_b), (b, a, of_a)].map(|(own, other, of_other)| {
+            let reached = (offset + 1).saturating_sub(other.mass.len())
+                ..own.mass.len().min(offset + weights.mass.len());
+            Lattice { start: own.start + reached.start as i64, mass: spectrum.correlated(of_other, reached) }
+        })
+    }
+
+    fn halves(&self, pair: &Pair) -> [&Lattice; 2] {
+        pair.halves.map(|half| &self.nodes[half])
+    }
+
+    fn walk<M>(
+        &self,
+        message: M,
+        mut divide: impl FnMut(M, &Lattice, &Pair) -> Result<[M; 2]>,
+        mut arrive: impl FnMut(usize, M) -> Result<()>,
+    ) -> Result<()> {
+        let parts = self.nodes.len() - self.pairs.len();
+        let mut pending = vec![(self.nodes.len() - 1, message)];
+        while let Some((node, message)) = pending.pop() {
+            match node.checked_sub(parts).map(|merge| &self.pairs[merge]) {
+                Some(pair) => {
+                    let messages = divide(message, &self.nodes[node], pair)?;
+                    pending.extend(pair.halves.into_iter().zip(messages).rev());
+                }
+                None => arrive(node, message)?,
+            }
+        }
+        Ok(())
+    }
+}
