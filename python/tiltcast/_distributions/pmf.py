@@ -25,6 +25,9 @@ class Pmf(Distribution):
     """
 
     def __init__(self, probabilities: Any, *, names: Iterable[Any] | None = None) -> None:
+        if type(probabilities) is list and probabilities and _core.are_vectors(probabilities):
+            self._build(lambda: _core.tables_of_vectors(probabilities), (len(probabilities),), names)
+            return
         flat, lengths = _end_to_end(probabilities)
         self._build(lambda: _core.tables(flat, lengths.ravel(), thread_count()), lengths.shape, names)
 

@@ -1,8 +1,9 @@
 //! Building batches from parameters. An error carries the flat position of the bad distribution.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 use tiltcast_core::error::{Error, Result};
 use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Table};
 
@@ -12,6 +13,8 @@ use crate::call::{call, failure};
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parametric, module)?)?;
     module.add_function(wrap_pyfunction!(tables, module)?)?;
+    module.add_function(wrap_pyfunction!(are_vectors, module)?)?;
+    module.add_function(wrap_pyfunction!(tables_of_vectors, module)?)?;
     module.add_function(wrap_pyfunction!(inflated, module)?)?;
     module.add_function(wrap_pyfunction!(decode, module)?)
 }
@@ -52,6 +55,29 @@ fn tables(
     threads: usize,
 ) -> PyResult<Batch> {
     ragged(&probabilities, &lengths, threads, |row| Table::checked(0, row))
+}
+
+/// Whether every row is a contiguous vector of floats, which can be read where it lies.
+#[pyfunction]
+fn are_vectors(rows: &Bound<'_, PyList>) -> bool {
+    rows.iter()
+        .all(|row| row.cast_exact::<PyArray1<f64>>().is_ok_and(|row| row.is_contiguous() && row.is_aligned()))
+}
+
+/// One table for each of such rows.
+#[pyfunction]
+fn tables_of_vectors(rows: &Bound<'_, PyList>) -> PyResult<Batch> {
+    let mut batch = Vec::with_capacity(rows.len());
+    for (index, row) in rows.iter().enumerate() {
+        // SAFETY: `row` keeps the array alive, and the GIL is held until the slice is dropped, so no Python
+        // code can resize it. Tracking the borrow would cost as much as the table does.
+        let probabilities = unsafe { row.cast::<PyArray1<f64>>()?.as_slice()? };
+        batch.push(Table::checked(0, probabilities).map_err(|error| failure(error.at(index)))?);
+        if index % 4096 == 4095 {
+            rows.py().check_signals()?;
+        }
+    }
+    Ok(Batch(batch))
 }
 
 /// Reads back what `Batch.encode` wrote.

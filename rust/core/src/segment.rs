@@ -181,15 +181,16 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
 
 /// Removes a rounding-sized error in the mean by a linear reweighting, which keeps the support.
 ///
-/// Atoms keep their masses unless they are nearly all there is.
+/// Atoms keep their masses unless the rest is too slight to move the mean.
 pub fn recentre(segments: &mut [Segment], mean: f64) {
-    for _ in 0..4 {
+    for _ in 0..8 {
         let (total, all) = summary(segments.iter());
         if (mean - all.mean).abs() <= 1e-13 * mean.abs() {
             return;
         }
         let (mass, spread) = summary(segments.iter().filter(|segment| !segment.is_atom()));
-        let spare_atoms = mass * spread.var > 1e-3 * total * all.var;
+        let is_enough = (mean - all.mean).abs() * total < 0.1 * mass * spread.sd();
+        let spare_atoms = is_enough && mass * spread.var > 1e-3 * total * all.var;
         let (mass, movable) = if spare_atoms { (mass, spread) } else { (total, all) };
         let slope = (mean - all.mean) * total / (mass * movable.var);
         if !((slope * movable.sd()).abs() < 0.2) {

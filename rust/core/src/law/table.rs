@@ -96,6 +96,11 @@ impl Table {
         }
     }
 
+    /// The lowest value.
+    pub fn lowest(&self) -> i64 {
+        self.start
+    }
+
     /// The probabilities, from the lowest value up.
     pub fn probabilities(&self) -> &[f64] {
         &self.mass

@@ -1,8 +1,10 @@
 //! Fitting an aggregate's base forecast to the values that its children can reach.
 
 mod atoms;
+mod valleys;
 
 use atoms::on_atoms;
+use valleys::without_valleys;
 
 use crate::error::Result;
 use crate::interval::Interval;
@@ -31,7 +33,8 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Optio
         }
         vec![support]
     } else {
-        sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0))
+        let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
+        if is_spread && sum.has_inflated_density() { without_valleys(runs, sum, effort)? } else { runs }
     };
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));

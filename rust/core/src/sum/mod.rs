@@ -160,6 +160,11 @@ impl<'a> Sum<'a> {
         })
     }
 
+    /// Whether some summand is a density with point masses added.
+    pub fn has_inflated_density(&self) -> bool {
+        self.terms.iter().any(|term| matches!(*term.law, Law::Inflated(_)) && !term.law.is_whole())
+    }
+
     /// The least interval that holds its mass.
     pub fn support(&self) -> Interval {
         let compound = if self.compound.is_empty() { Interval::point(0.0) } else { Interval::NONNEGATIVE };

@@ -3,6 +3,9 @@
 //! Nothing is convolved here unless a rule needs it. An aggregate that is just its children's tilted sum
 //! records only the tilt, and its parent sees through it to the distributions beneath.
 
+use std::sync::OnceLock;
+
+use super::bundles::Bundles;
 use super::problem::{Method, Step};
 use crate::cumulants::Moments;
 use crate::law::Law;
@@ -50,6 +53,7 @@ pub(super) struct Ascent<'a> {
     pub verdicts: Vec<Verdict>,
     /// A tilt for each leaf, on top of its ancestors'; empty if the method gives none.
     pub leaf_tilts: Vec<f64>,
+    bundles: Vec<OnceLock<Option<Bundles>>>,
 }
 
 /// Where a node stands once all its ancestors' verdicts are in.
@@ -72,6 +76,7 @@ impl<'a> Ascent<'a> {
             step,
             verdicts: vec![Verdict::default(); step.structure().aggregates()],
             leaf_tilts: Vec::new(),
+            bundles: vec![OnceLock::new(); step.structure().aggregates()],
         }
     }
 
@@ -84,18 +89,28 @@ impl<'a> Ascent<'a> {
         let mut pending = Vec::new();
         let mut next = Some((aggregate, 1.0, gamma));
         while let Some((parent, scale, gamma)) = next {
-            for (child, weight) in self.step.children(parent) {
-                match self.own_law(child, weight * gamma) {
-                    Some((law, theta)) => sum.push(law, scale * weight, theta),
-                    None if self.step.problem.method == Method::Independent => {
-                        pending.push((child, scale * weight, weight * gamma));
-                    }
-                    None => pending.push((child, scale * weight, self.inner_tilt(child, weight * gamma))),
+            let bundles = self.bundles(parent);
+            bundles.iter().flat_map(|bundles| &bundles.sums).for_each(|law| sum.push(law, scale, gamma));
+            let mut add = |(child, weight): (usize, f64)| match self.own_law(child, weight * gamma) {
+                Some((law, theta)) => sum.push(law, scale * weight, theta),
+                None if self.step.problem.method == Method::Independent => {
+                    pending.push((child, scale * weight, weight * gamma));
                 }
+                None => pending.push((child, scale * weight, self.inner_tilt(child, weight * gamma))),
+            };
+            match bundles {
+                Some(bundles) => bundles.others.iter().copied().for_each(&mut add),
+                None => self.step.children(parent).for_each(&mut add),
             }
             next = pending.pop();
         }
         sum
+    }
+
+    /// Leaves with tilts of their own cannot be bundled.
+    fn bundles(&self, aggregate: usize) -> Option<&Bundles> {
+        let bundles = || self.leaf_tilts.is_empty().then(|| Bundles::of(self.step, aggregate)).flatten();
+        self.bundles[aggregate].get_or_init(bundles).as_ref()
     }
 
     /// What a node tells its parent, tilted by `tilt`.

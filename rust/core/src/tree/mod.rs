@@ -4,6 +4,7 @@
 //! leaves and draws cost nothing until they are asked for.
 
 mod ascent;
+mod bundles;
 mod descent;
 mod problem;
 mod rules;

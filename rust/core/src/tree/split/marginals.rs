@@ -155,7 +155,14 @@ impl Split<'_> {
             segment::recentre(&mut share, own.mean + weight * own.var * (mean - sum.mean) / sum.var);
             Piecewise::law(share, summand.is_whole())
         };
-        shares.into_iter().enumerate().map(law).collect()
+        let laws: Vec<Law> = shares.into_iter().enumerate().map(law).collect::<Result<_>>()?;
+        let reached: Moments =
+            laws.iter().zip(&self.children).map(|(law, (_, weight))| law.moments(0.0).times(*weight)).sum();
+        if (mean - reached.mean).abs() > self.effort.tolerance * sum.sd() + 1e-9 * mean.abs() + 1e-300 {
+            Err(too_far())
+        } else {
+            Ok(laws)
+        }
     }
 
     /// Gives each child the weights that turn its masses in this band into its share of the claims.
