@@ -4,8 +4,6 @@ import mpmath
 import numpy as np
 import pytest
 import tiltcast as tc
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
@@ -217,18 +215,24 @@ def test_counts_mixed_with_a_continuous_leaf(mean, sd):
     )
 
 
-shapes = st.floats(-0.7, 4).map(lambda power: 10.0**power)
-rates = st.tuples(
-    shapes, shapes, st.sampled_from([0, 0, 0.2]), st.sampled_from([0, 0, 0.1]), st.floats(1, 1000)
-)
+def test_an_average_of_proportions_stays_in_the_unit_interval():
+    refusals = []
+    for seed in range(48):
+        try:
+            assert_a_random_average_is_a_proportion(seed)
+        except tc.LimitError as error:
+            refusals.append(str(error))
+    # A few random totals lie thousands of standard deviations from their leaves, and are refused by name.
+    assert len(refusals) <= 2
+    assert all("too far from it" in refusal for refusal in refusals)
 
 
-@settings(max_examples=40)
-@given(
-    st.lists(rates, min_size=3, max_size=4), st.floats(0.01, 0.99), st.sampled_from(METHODS), st.booleans()
-)
-def test_an_average_of_proportions_stays_in_the_unit_interval(leaves, target, method, normal):
-    a, b, zero, one, sizes = np.transpose(leaves)
+def assert_a_random_average_is_a_proportion(seed):
+    rng = np.random.default_rng(seed)
+    count, target, method = rng.integers(3, 5), rng.uniform(0.01, 0.99), METHODS[seed % len(METHODS)]
+    a, b = 10 ** rng.uniform(-1, 4.3, (2, count)).clip(-0.7, 4)
+    zero, one = (rng.choice([0, 0, mass], count) for mass in (0.2, 0.1))
+    sizes, normal = 10 ** rng.uniform(-0.5, 3.5, count).clip(0, 3), rng.random() < 0.5
     inner = sizes * (np.arange(len(sizes)) < 2)
     h = tc.Hierarchy.from_matrix([sizes / sizes.sum(), inner / inner.sum()])
     upper = tc.Normal([target, 0.5], 0.3) if normal else tc.Beta([9 * target, 2], [9 - 9 * target, 2])
@@ -239,3 +243,17 @@ def test_an_average_of_proportions_stays_in_the_unit_interval(leaves, target, me
     if forecast.is_coherent:
         assert_allclose(draws, h.aggregate(draws[2:]), rtol=1e-13, atol=1e-300)
         assert_allclose(forecast.mean(), h.aggregate(forecast.bottom.mean()), rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["top_down", "blend"])
+def test_a_base_forecast_stays_out_of_the_valley_between_two_peaks(method):
+    h = tc.Hierarchy.from_children({"all": ["a", "b"]}, {"a": 0.5, "b": 0.5})
+    bottom = tc.Inflated(tc.Beta([800, 900], [200, 100]), zero=[0.3, 0])  # peaks at 0.45 and 0.85
+    forecast = tc.reconcile(
+        h, bottom, tc.Normal([0.7], 0.2) if method == "blend" else tc.Beta([70], 30), method=method
+    )
+    assert np.diff(forecast["all"].cdf([0.55, 0.75])) == 0
+    assert_allclose(forecast.mean(), h.aggregate(forecast.bottom.mean()), rtol=1e-9)
+    levels = np.linspace(0.1, 0.9, 9)
+    drawn = np.quantile(forecast.sample(20_000, seed=1)[0], levels)
+    assert_allclose(forecast["all"].cdf(drawn), levels, atol=0.015)

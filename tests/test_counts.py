@@ -1,5 +1,7 @@
 """Sums of counts against closed forms, far into the tails."""
 
+import functools
+
 import numpy as np
 import pytest
 import tiltcast as tc
@@ -163,3 +165,19 @@ def test_totals_are_restricted_to_multiples_of_a_common_weight():
     even = stats.poisson.pmf(k, 300) * (k % 2 == 0)
     assert_allclose(forecast[0].pmf(k), even / even.sum(), rtol=0, atol=1e-12)
     assert forecast.bottom.mean() @ [2, 4] == pytest.approx(forecast[0].mean(), rel=1e-10)
+
+
+@pytest.mark.parametrize("method", ["coherent_tilt", "conditioning"])
+@pytest.mark.parametrize("target", [1.0, 100.0, 395.0])
+def test_many_short_tables_match_one_long_convolution(method, target):
+    rng = np.random.default_rng(3)
+    pmfs = [rng.dirichlet(np.ones(11)) * 10 ** -rng.uniform(0, 6, 11) for _ in range(40)]
+    pmfs = [pmf / pmf.sum() for pmf in pmfs]
+    values, flat = np.arange(401), tc.Hierarchy.from_matrix(np.ones((1, 40)))
+    forecast = tc.reconcile(flat, tc.Pmf(pmfs), tc.Poisson([target]), method=method)
+    with np.errstate(divide="ignore"):
+        logs = np.log(functools.reduce(np.convolve, pmfs))
+    weights = forecast.gamma * values if method == "coherent_tilt" else stats.poisson.logpmf(values, target)
+    assert_allclose(forecast[0].pmf(values), special.softmax(logs + weights), rtol=0, atol=1e-12)
+    assert forecast.bottom.mean().sum() == pytest.approx(forecast[0].mean(), rel=1e-10)
+    assert method != "coherent_tilt" or forecast[0].mean() == pytest.approx(target, rel=1e-9)

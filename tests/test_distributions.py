@@ -145,6 +145,7 @@ def test_pmf_takes_arrays_and_ragged_lists():
     assert_allclose(tc.Pmf([[1], np.array([0.5, 0, 0.5])]).mean(), [0, 1])
     assert_allclose(tc.Pmf([[[1], [0, 1]], [[0, 0, 1], [0.5, 0.5]]]).mean(), [[0, 1], [2, 0.5]])
     assert_allclose(tc.Pmf([np.eye(2), np.eye(3)[1:]]).mean(), [[0, 1], [1, 2]])
+    assert_allclose(tc.Pmf([np.ones(1), np.array([0.25, 9, 0.75])[::2]]).mean(), [0, 0.75])
     assert tc.Pmf([0.5, 0.4999]).cdf(1) == 1
 
 
@@ -225,6 +226,7 @@ def test_concat_joins_families_and_pickles():
         (lambda: tc.Binomial(2.5, 0.5), "whole number"),
         (lambda: tc.Binomial(2, 1.5), "p is 1.5"),
         (lambda: tc.Pmf([[1.0], [0.5, 0.3]]), "row 1: the probabilities add up to 0.8"),
+        (lambda: tc.Pmf([np.ones(1), np.array([0.5, 0.3])]), "row 1: the probabilities add up to 0.8"),
         (lambda: tc.Pmf([[1.0], []]), "row 1: the probabilities add up to -?0"),
         (lambda: tc.Pmf([0.7, -0.2, 0.5]), "probability of 1 is -0.2"),
         (lambda: tc.Pmf([0.5, np.nan]), "probability of 1 is NaN"),

@@ -34,7 +34,7 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Optio
         vec![support]
     } else {
         let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
-        if is_spread && sum.has_inflated_density() { without_valleys(runs, sum, effort)? } else { runs }
+        if is_spread && sum.may_have_valleys() { without_valleys(runs, sum, effort)? } else { runs }
     };
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));

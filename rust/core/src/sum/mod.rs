@@ -160,9 +160,14 @@ impl<'a> Sum<'a> {
         })
     }
 
-    /// Whether some summand is a density with point masses added.
-    pub fn has_inflated_density(&self) -> bool {
-        self.terms.iter().any(|term| matches!(*term.law, Law::Inflated(_)) && !term.law.is_whole())
+    /// Whether some continuous summand has its mass in separate places.
+    pub fn may_have_valleys(&self) -> bool {
+        self.terms.iter().filter(|term| !term.law.is_whole()).any(|term| match term.law.as_ref() {
+            Law::Piecewise(law) => {
+                law.segments().windows(2).any(|pair| pair[1].lo - pair[0].hi > pair[0].width())
+            }
+            law => matches!(law, Law::Inflated(_)),
+        })
     }
 
     /// The least interval that holds its mass.
