@@ -12,6 +12,8 @@ const MAGNIFICATION: f64 = 1e4;
 /// Below this share of its peak, a continuous sum is too near rounding noise to share anything out.
 const FAINT: f64 = 1e-12;
 const MOST_BANDS: usize = 2000;
+/// After each run of this many bands, their pace shows whether the rest can finish.
+const RUN: usize = 50;
 
 /// The children and their partial sums under one tilt.
 pub(super) struct Band {
@@ -101,13 +103,22 @@ impl Split<'_> {
             if claims.is_empty() { Ok(()) } else { serve(&band, &claims) }
         };
         offer(&mut demand, self.centre, None)?;
-        for _ in 0..MOST_BANDS {
+        let mut before_run = demand.total();
+        for bands in 1..=MOST_BANDS {
             demand = demand.trimmed(0.25 * negligible);
             let Some((heaviest, mass)) = demand.entries().max_by(|a, b| a.1.total_cmp(&b.1)) else {
                 return Ok(());
             };
-            if demand.total() <= negligible {
+            let left = demand.total();
+            if left <= negligible {
                 return Ok(());
+            }
+            if bands % RUN == 0 {
+                // The heaviest demand goes first, so the pace seldom picks up, let alone doubles.
+                if left > 2.0 * (before_run - left) * ((MOST_BANDS - bands) / RUN) as f64 {
+                    break;
+                }
+                before_run = left;
             }
             let place = heaviest as f64;
             let gamma = self.tilt_towards(self.ruler.value(place), self.centre);
