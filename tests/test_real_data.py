@@ -73,11 +73,16 @@ def test_blend_gives_honest_intervals_for_national_flu_admissions(load):
 
 def ln_convolve(a, b, length):
     """A convolution done wholly in logs, where nothing can underflow."""
-    out = np.full(min(length, len(a) + len(b) - 1), -np.inf)
-    for shift in np.flatnonzero(b[:length] > -np.inf):
-        part = out[shift : shift + len(a)]
-        np.logaddexp(part, a[: len(part)] + b[shift], out=part)
-    return out
+    length, shifts = min(length, len(a) + len(b) - 1), np.flatnonzero(b[:length] > -np.inf)
+    largest, total = np.full(length, -1e300), np.zeros(length)
+    for shift in shifts:
+        part = largest[shift : shift + len(a)]
+        np.maximum(part, a[: len(part)] + b[shift], out=part)
+    for shift in shifts:
+        part = largest[shift : shift + len(a)]
+        total[shift : shift + len(a)] += np.exp(a[: len(part)] + b[shift] - part)
+    with np.errstate(divide="ignore"):
+        return largest + np.log(total)
 
 
 @pytest.mark.parametrize(("name", "parent", "step"), [("m5", "HOUSEHOLD_2", ()), ("flu", "US", (30,))])

@@ -1,8 +1,7 @@
 //! The one error type.
 
 /// What went wrong, and where if that is known.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{cause}")]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Error {
     /// Which exception this becomes.
     pub kind: Kind,
@@ -60,3 +59,11 @@ impl Error {
         self
     }
 }
+
+impl std::fmt::Display for Error {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.cause)
+    }
+}
+
+impl std::error::Error for Error {}

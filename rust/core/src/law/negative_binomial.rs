@@ -154,8 +154,11 @@ impl Family for NegativeBinomial {
     }
 
     fn tails(&self, x: f64) -> (f64, f64) {
-        if x < 0.0 || x > LARGEST_VALUE {
-            return if x < 0.0 { (0.0, 1.0) } else { (1.0, 0.0) };
+        if x < 0.0 {
+            return (0.0, 1.0);
+        }
+        if x > LARGEST_VALUE {
+            return (1.0, 0.0);
         }
         if self.odds == 0.0 {
             let (above, below) = gamma_tails(x.floor() + 1.0, self.mean);

@@ -47,7 +47,7 @@ impl Ascent<'_> {
         marginals.into_iter().map(|law| law.ok_or_else(unfinished)).collect()
     }
 
-    /// A large aggregate's marginal as the sum of its children's, which spares convolving its leaves again.
+    /// An aggregate's marginal from its children's, which spares convolving many leaves or walking a chain again.
     ///
     /// Under the paper's methods this tilts tables that were already cut. That is safe only if the cut
     /// tails stay negligible, so the result must reproduce the moments that the leaves gave: lost mass
@@ -59,8 +59,9 @@ impl Ascent<'_> {
         marginals: &[Option<Law>],
     ) -> Result<Option<Law>> {
         let (step, verdict, method) = (self.step, &self.verdicts[node], self.step.problem.method);
-        let is_large = step.structure().size(node) > MANY_LEAVES && verdict.replacement.is_none();
-        if !is_large || step.children(node).all(|(child, _)| child >= marginals.len()) {
+        let is_link = step.children(node).map(|(_, weight)| weight).eq([1.0]);
+        let pays = (is_link || step.structure().size(node) > MANY_LEAVES) && verdict.replacement.is_none();
+        if !pays || step.children(node).all(|(child, _)| child >= marginals.len()) {
             return Ok(None);
         }
         let (mut sum, tilt) = (Sum::new(step.is_whole(node)), self.inner_tilt(node, inherited));
