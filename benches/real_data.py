@@ -44,3 +44,4 @@ if __name__ == "__main__":
     report("Flu", datasets.flu())
     report("M5 store", datasets.m5())
     report("Infant deaths", datasets.infant_deaths())
+    report("Market", datasets.market_events())

@@ -2,7 +2,6 @@
 
 mod direct;
 mod elementary;
-
 mod panjer;
 mod powers;
 #[cfg(test)]
