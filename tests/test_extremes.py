@@ -1,5 +1,6 @@
 """Extreme parameters at every entry to the engine: each gives a valid distribution or a named error."""
 
+import pickle
 from contextlib import suppress
 
 import numpy as np
@@ -77,6 +78,7 @@ def assert_valid(distribution):
     assert (distribution.pmf(values) <= 1 + 1e-12).all()
     assert np.isfinite(tc.scores.crps(values[3], distribution)).all()
     assert np.isfinite(distribution.sample(5, seed=0)).all()
+    assert (pickle.loads(pickle.dumps(distribution)).quantile(LEVELS) == quantiles).all()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -110,3 +112,7 @@ def test_reconcile(method, bases, weight):
         h = tc.Hierarchy.from_children({"top": ["mid", "c"], "mid": ["a", "b"]}, {"a": weight})
         options = {"method": method, "on_unreachable": "ignore", "tolerance": 1e-3}
         assert_valid(tc.reconcile(h, tc.concat(bases[2:]), tc.concat(bases[:2]), **options))
+
+
+def test_a_sum_within_rounding_of_1_stays_in_order():
+    assert_valid(tc.convolve(tc.concat([tc.Beta(0.7, 2), tc.Normal(1, 0)]), [1e-12, 1], tolerance=1e-3))

@@ -1,5 +1,7 @@
 //! Continuous sums, on a grid that refines itself until its own error estimate is met.
 
+use std::ops::RangeInclusive;
+
 use super::merge::merge_all;
 use super::{Effort, Piece, Sum, Term, atoms, check_size};
 use crate::cumulants::Moments;
@@ -46,10 +48,9 @@ impl Sum<'_> {
             },
         };
         let mut segments = segment::mapped(&segments, 1.0, self.shift);
+        snap_atoms(&mut segments);
         for segment in &mut segments {
-            let ends = Interval::new(segment.lo, segment.hi);
-            let Interval { lo, hi } = if segment.is_atom() { ends.snapped() } else { ends };
-            (segment.lo, segment.hi) = (support.nearest(lo), support.nearest(hi));
+            (segment.lo, segment.hi) = (support.nearest(segment.lo), support.nearest(segment.hi));
         }
         segment::recentre(&mut segments, moments.mean);
         Piecewise::law(segments, self.whole)
@@ -94,6 +95,19 @@ impl Sum<'_> {
             }
         }
         Ok(pieces)
+    }
+}
+
+/// Puts on 1 the atoms that miss it only by rounding, and with them whatever lies in their way.
+fn snap_atoms(segments: &mut [Segment]) {
+    let is_near = |s: &&Segment| s.is_atom() && Interval::point(s.lo).snapped().lo == 1.0;
+    let near = segments.iter().filter(is_near).fold(1.0..=1.0, |range: RangeInclusive<f64>, atom| {
+        range.start().min(atom.lo)..=range.end().max(atom.lo)
+    });
+    for end in segments.iter_mut().flat_map(|segment| [&mut segment.lo, &mut segment.hi]) {
+        if near.contains(end) {
+            *end = 1.0;
+        }
     }
 }
 
