@@ -118,6 +118,9 @@ def test_its_own_long_output_can_be_read_again(run, name):
         (RECONCILE + " -o base.csv", "overwrite the input"),
         (RECONCILE + " --dates sideways", "--dates must be"),
         ("reconcile base.csv", "--levels"),
+        (RECONCILE + " --model mean", "set --support"),
+        ("forecast base.csv --levels area", "Set --time to one of 'week'"),
+        ("forecast base.csv --levels area --time week --target mean --per size --lags 2", "--lags is for"),
         ("forecast base.csv --levels area --time week --target mean -o out.csv", "more than one time"),
     ],
 )

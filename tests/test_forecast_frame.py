@@ -88,7 +88,7 @@ def test_a_late_start_is_not_a_gap_and_not_zeros():
 
 def test_a_gap_is_unknown_unless_called_zero():
     gappy = SALES.filter(~IS_B | (pl.col("ds") != date(2024, 1, 3)), pl.col("ds") != date(2024, 1, 5))
-    with pytest.warns(UserWarning, match="'N/a' at 2024-01-05 .4 such gaps"):
+    with pytest.warns(UserWarning, match="'N/b' at 2024-01-03 .4 such gaps in all, 2 of"):
         unknown = tc.aggregate_frame(gappy, LEVELS)
     assert [series(unknown, node)[2] for node in H.upper] == [None, None, COUNTS[2, 2]]
     zero = series(tc.aggregate_frame(gappy, LEVELS, missing="zero"), "Total")
@@ -195,3 +195,26 @@ CELL = IS_B & (pl.col("ds") == date(2024, 1, 9))
 def test_bad_input_is_named(frame, options, message):
     with pytest.raises(tc.InputError, match=message):
         tc.forecast_frame(frame, **{"hierarchy": LEVELS} | options)
+
+
+def shops(**series):
+    return pd.DataFrame(series).rename_axis("ds").reset_index().melt("ds", var_name="shop", value_name="y")
+
+
+def test_likely_slips_in_a_history_get_a_warning():
+    a, b = np.random.default_rng(1).poisson(5, (2, 20))
+    with pytest.warns(UserWarning, match="'all' always equals the sum of the other series"):
+        tc.aggregate_frame(shops(a=a, b=b, all=a + b), ["shop"])
+    with pytest.warns(UserWarning, match="'y' is always under 1, and is divided by 'visits'"):
+        tc.aggregate_frame(shops(a=a / 100, b=b / 100).assign(visits=100), ["shop"], per="visits")
+    mistyped = shops(a=a, b=b)
+    mistyped.loc[3, "shop"] = "aa"
+    with pytest.warns(
+        UserWarning, match="'aa' at 4 .17 such gaps in all, 16 of .* no value at the last time"
+    ):
+        tc.aggregate_frame(mistyped, ["shop"])
+
+
+def test_a_model_class_is_refused():
+    with pytest.raises(tc.InputError, match="model must be an object"):
+        tc.forecast_frame(shops(a=[1, 2], b=[3, 4]), ["shop"], model=tc.models.CountAutoregression)

@@ -225,7 +225,7 @@ def changed(column, value):
         (changed("unique_id", None), {}, "has no 'unique_id'"),
         (changed("ds", None), {}, "has no 'ds'"),
         (changed("mean", "many"), {}, "'mean' must hold numbers"),
-        (GOOD.drop("size"), {}, "set support"),
+        (GOOD.drop("size"), {}, "set `support`"),
         (GOOD.drop("size"), {"support": "real"}, "mean alone"),
         (GOOD.drop("mean"), {}, "No column holds forecasts"),
         (GOOD, {"time": "week"}, "no column 'week'"),
@@ -286,3 +286,25 @@ def test_nixtla_s_output_goes_in_unchanged(data_dir, sparse):
     ours = tc.forecast_frame(history, matrix).set_index("unique_id")["mean"]
     direct = tc.forecast_frame(cases, spec[-1], time="week_ending", target="cases", total="US")
     assert_allclose(ours[["US", *("US/" + direct.unique_id[1:])]], direct["mean"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("names", "levels"),
+    [
+        (["q025", "q50", "q975"], [0.025, 0.5, 0.975]),
+        (["q025", "q100", "q500"], [0.025, 0.1, 0.5]),
+        (["q025", "q50", "q90"], [0.025, 0.5, 0.9]),
+        (["q005", "q050", "q095"], [0.05, 0.5, 0.95]),
+        (["q0.025", "Median", "q0.975"], [0.025, 0.5, 0.975]),
+    ],
+)
+def test_quantile_names_without_a_point(names, levels):
+    frame = pd.DataFrame([["a", 12.0, 20.0, 31.0]], columns=["state", *names])
+    result = tc.reconcile_frame(frame, ["state"], support="real", method="convolution", quantiles=levels)
+    assert result.iloc[-1, -3:].tolist() == pytest.approx([12, 20, 31])
+
+
+def test_a_total_that_is_not_named_as_one_gets_a_warning():
+    frame = pd.DataFrame({"state": ["US", "CA", "OR"], "mean": [30, 20, 5]})
+    with pytest.warns(UserWarning, match="No aggregate has a forecast"):
+        tc.reconcile_frame(frame, ["state"], support="count", total="USA")

@@ -1,5 +1,6 @@
 """Checks of the arguments that models, scores and backtests share."""
 
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -39,6 +40,26 @@ def numbers(values: ArrayLike, name: str) -> Floats:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers ({error})") from error
     return aligned(array)
+
+
+def row_labels(values: Any) -> tuple[str, ...] | None:
+    """The index of a pandas object, if it holds distinct texts."""
+    if (
+        hasattr(values, "set_axis")
+        and values.index.is_unique
+        and all(isinstance(label, str) for label in values.index)
+    ):
+        return tuple(values.index)
+    return None
+
+
+def by_label(values: Any, *orders: Sequence[str] | None) -> Any:
+    """A pandas object's rows, in whichever of these orders has just its labels. Anything else as it is."""
+    if labels := row_labels(values):
+        for names in orders:
+            if names and sorted(names) == sorted(labels):
+                return values.loc[list(names)]
+    return values
 
 
 def aligned(array: NDArray[Any]) -> NDArray[Any]:

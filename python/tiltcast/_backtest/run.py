@@ -13,9 +13,10 @@ from tiltcast._backtest.result import Backtest, check_benchmark
 from tiltcast._backtest.splits import choose_origins, every_node, split_at
 from tiltcast._errors import InputError, listing
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats, seed_number, share, whole_number
+from tiltcast._options import Floats, by_label, seed_number, share, whole_number
 from tiltcast._reconcile import METHODS
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
+from tiltcast.models._protocol import checked_model
 
 
 def backtest(
@@ -80,7 +81,7 @@ def backtest(
     """
     if not isinstance(hierarchy, Hierarchy):
         raise InputError(f"hierarchy must be a Hierarchy, not a {type(hierarchy).__name__}")
-    values = every_node(hierarchy, history)
+    values = every_node(hierarchy, by_label(history, hierarchy.bottom, hierarchy.nodes))
     horizon = whole_number(horizon, "horizon")
     chosen = choose_origins(origins, values.shape[1], horizon, whole_number(stride, "stride"))
     window = None if window is None else whole_number(window, "window")
@@ -120,11 +121,7 @@ def backtest(
 
 def _choose_model(model: Model | None, history: Floats) -> Model:
     if model is not None:
-        if isinstance(model, type) or not isinstance(model, Model):
-            raise InputError(
-                f"model must be an object with a fit method, like CountAutoregression(), not {model!r}"
-            )
-        return model
+        return checked_model(model)
     seen = history[~np.isnan(history)]
     if (seen >= 0).all() and (seen == np.floor(seen)).all():
         return CountAutoregression()

@@ -1,6 +1,7 @@
 """The `tiltcast` command's entry point. This module, and so `tiltcast demo`, needs no extra."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,6 +10,8 @@ from tiltcast._errors import InputError
 from tiltcast._extras import require
 
 _PACKAGES = ("click", "rich", "polars", "charset_normalizer", "fastexcel", "xlsxwriter")
+# Messages put a function's argument in backticks. Here it is an option.
+_ARGUMENT = re.compile(r"`(missing|per|support|total|weight)`")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,5 +61,5 @@ def _explain(error: Exception) -> str:
 
 
 def _say(kind: str, message: object) -> None:
-    text = str(message).strip()
+    text = _ARGUMENT.sub(r"--\1", str(message).strip())
     print(f"{kind}: {text}{'' if text.endswith(('.', chr(39))) else '.'}", file=sys.stderr)

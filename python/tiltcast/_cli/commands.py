@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 from click import Choice, IntRange, option
+from click.core import ParameterSource
 
 from tiltcast._cli import options as shared
 from tiltcast._cli.console import stage
@@ -169,6 +170,8 @@ def _is_rates(structure: dict[str, Any], options: dict[str, Any]) -> bool:
 def _model(is_rates: bool, lags: int, period: float | None) -> Model:
     if not is_rates:
         return CountAutoregression(lags, period=period if period and period >= 2 else None)
+    if click.get_current_context().get_parameter_source("lags") is ParameterSource.COMMANDLINE:
+        raise InputError("--lags is for counts. For rates, ARIMA chooses its own.")
     if period and period % 1:
         raise InputError(f"For rates, --period must be a whole number of steps, not {period:g}.")
     return LogitARIMA(period=int(period) if period else None)

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from tiltcast._cli.console import show, stage
-from tiltcast._errors import InputError
+from tiltcast._errors import InputError, listing
 from tiltcast._files.read import Dialect, Table
 from tiltcast._files.write import check_destination, write_table
 from tiltcast._frames.keys import TIME
@@ -59,6 +59,10 @@ class Job:
         values = [name for name in dict.fromkeys([target, per, self.weight]) if name is not None]
         with stage(f"Reading {self.file}", self.quiet):
             table = Table(self.file, self._dialect, [*self._labels, self.time, *values])
+            for option, name, default in [("--time", self.time, TIME), ("--target", target, "y")]:
+                if name == default and not table.has(name):
+                    columns = listing(table.columns, most=12)
+                    raise InputError(f"{table.name} has no column {name!r}. Set {option} to one of {columns}")
             return _frame([table.times(self.time), *map(table.labels, self._labels), *table.numbers(values)])
 
     def base_forecasts(self, model: str | None) -> pl.DataFrame:

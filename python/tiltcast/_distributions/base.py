@@ -14,7 +14,7 @@ from tiltcast._cached import cached_property
 from tiltcast._distributions.names import by_position, checked_names, kept_names
 from tiltcast._errors import InputError
 from tiltcast._limits import MOST_VALUES, check_distributions, check_size
-from tiltcast._options import Floats, aligned, numbers, refuse, seed_number, whole_number
+from tiltcast._options import Floats, aligned, by_label, numbers, refuse, seed_number, whole_number
 from tiltcast._places import explained
 from tiltcast._threads import thread_count
 
@@ -123,7 +123,7 @@ class Distribution:
 
     def _evaluate(self, verb: str, x: ArrayLike, name: str = "x") -> Floats:
         """One of the core's verbs at `x`, broadcast against the distributions. NaN gives NaN."""
-        values = numbers(x, name)
+        values = numbers(by_label(x, self._names), name)
         if values.shape == self._shape:
             return self._overwrite(verb, values.copy())[()]
         shape = broadcast_shape(**{name: values.shape, "the distributions": self._shape})
@@ -163,8 +163,10 @@ class Distribution:
 
     def _row_of(self, name: str) -> int:
         if name not in self._rows:
+            paths = [row for row in self._rows if row.endswith(f"/{name}")]
+            advice = f"; did you mean {paths[0]!r}?" if paths else ""
             raise KeyError(
-                f"No row is named {name!r}" if self._names else "These distributions have no names"
+                f"No row is named {name!r}{advice}" if self._names else "These distributions have no names"
             )
         return self._rows[name]
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiltcast._errors import InputError, listing
+from tiltcast._options import row_labels
 
 
 def checked_names(names: Iterable[Any] | None, shape: tuple[int, ...]) -> tuple[str, ...] | None:
@@ -22,6 +23,14 @@ def checked_names(names: Iterable[Any] | None, shape: tuple[int, ...]) -> tuple[
         repeated = [name for name, count in Counter(labels).items() if count > 1]
         raise InputError(f"Names must be distinct, but these are duplicated: {listing(repeated)}")
     return labels
+
+
+def index_names(axes: int, **arguments: Any) -> tuple[str, ...] | None:
+    """The row labels of the pandas objects among these arguments that have all the `axes`."""
+    found = {labels for x in arguments.values() if (labels := row_labels(x)) and x.ndim == axes}
+    if len(found) > 1:
+        raise InputError(f"{' and '.join(arguments)} must have the same index, in the same order")
+    return found.pop() if found else None
 
 
 def by_position(key: Any, row_of: Callable[[str], int]) -> tuple[Any, ...]:

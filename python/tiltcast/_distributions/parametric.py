@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution, broadcast_shape
+from tiltcast._distributions.names import index_names
 from tiltcast._limits import check_distributions
 from tiltcast._options import numbers
 
@@ -27,6 +28,8 @@ class _Parametric(Distribution):
             check_distributions(prod(shape))
             first, second = (np.broadcast_to(values, shape).copy() for values in (first, second))
         check_distributions(first.size)
+        if names is None and not (given_first is first and given_second is second):
+            names = index_names(first.ndim, **parameters)
         self._build(lambda: _core.parametric(family, first, second), first.shape, names)
 
 

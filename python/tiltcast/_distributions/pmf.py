@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution
+from tiltcast._distributions.names import index_names
 from tiltcast._errors import InputError
 from tiltcast._options import Floats, numbers
 from tiltcast._threads import thread_count
@@ -29,6 +30,7 @@ class Pmf(Distribution):
             self._build(lambda: _core.tables_of_vectors(probabilities), (len(probabilities),), names)
             return
         flat, lengths = _end_to_end(probabilities)
+        names = index_names(2, probabilities=probabilities) if names is None else names
         self._build(lambda: _core.tables(flat, lengths.ravel(), thread_count()), lengths.shape, names)
 
 

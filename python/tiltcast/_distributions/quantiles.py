@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution
+from tiltcast._distributions.names import index_names
 from tiltcast._distributions.support import Support, check_support
 from tiltcast._errors import InputError
 from tiltcast._options import Floats, numbers, refuse
@@ -45,6 +46,7 @@ class Quantiles(Distribution):
             raise InputError(
                 f"values has shape {table.shape}, but its last axis must hold {given.size} levels"
             )
+        names = index_names(2, values=values) if names is None else names
         order = np.argsort(given)
         rows = table.reshape(-1, given.size).take(order, axis=1)
         self._build(

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution
+from tiltcast._distributions.names import index_names
 from tiltcast._distributions.support import Support, check_support
 from tiltcast._errors import InputError
 from tiltcast._options import numbers
@@ -34,5 +35,6 @@ class Samples(Distribution):
             raise InputError(
                 f"draws must have a last axis with at least one draw, but has shape {table.shape}"
             )
+        names = index_names(2, draws=draws) if names is None else names
         rows = table.reshape(-1, table.shape[-1])
         self._build(lambda: _core.draws(rows, support, thread_count()), table.shape[:-1], names)

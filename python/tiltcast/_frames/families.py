@@ -117,7 +117,7 @@ def _recipes(
         if not (cells & (places < 0)).any():
             return False
         if support is None:
-            raise InputError(f"Say what the values can be: set support to one of {', '.join(SUPPORTS)}")
+            raise InputError(f"Say what the values can be: set `support` to one of {', '.join(SUPPORTS)}")
         return True
 
     for names, family in _FAMILIES.items():

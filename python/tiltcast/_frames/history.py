@@ -1,7 +1,7 @@
 """From a long table of observations to every node's series."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,7 @@ from tiltcast._frames.keys import Keys, Part, check_unique, is_weighted, named, 
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._limits import MOST_VALUES, check_size
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
+from tiltcast.models._protocol import checked_model
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,17 @@ class History:
         values = self.values
         if isinstance(model, CountAutoregression):
             is_bad = (values < 0) | (values > np.floor(values))
-            cause = "counts are whole numbers from 0 up. Rates need their exposure, as per or weight"
+            cause = "counts are whole numbers from 0 up"
+            if not (values < 0).any():
+                cause += ". For rates, set `weight` to the column of their exposures"
         elif isinstance(model, LogitARIMA):
-            is_bad, cause = (values < 0) | (values > 1), "rates lie between 0 and 1"
+            is_bad = (values < 0) | (values > 1)
+            cause = (
+                "rates lie between 0 and 1. Give them as plain fractions, "
+                "or give the counts and set `per` to the column of their exposures"
+            )
         else:
-            return model
+            return checked_model(model)
         for node, step in np.argwhere(is_bad)[-1:]:  # the last is a leaf, if any leaf is to blame
             raise InputError(f"{self.place(node, step)} is {values[node, step]:g}, but {cause}")
         return model
@@ -134,14 +141,8 @@ class Measure:
         if self.missing == "zero":
             given[uppers:][gaps] = 0
         elif gaps.any():
-            leaf, step = np.argwhere(gaps)[0]
-            warnings.warn(
-                f"{self.target!r} is missing for {place(uppers + leaf, step)}"
-                f"{part.title and ' in '}{part.title}"
-                f" ({gaps.sum():,} such gaps in all), so the sums that hold it are unknown there too. "
-                "If a gap means that nothing happened, set missing to 'zero'.",
-                stacklevel=2,
-            )
+            self._warn_of_gaps(gaps, part, place)
+        self._warn_of_misread_rows(given[uppers:, :, 0], part)
         series = _summed(hierarchy, given[uppers:], started)
         if subtotals_must_agree:
             differs = np.abs(given - series) > 1e-6 * np.abs(series)
@@ -159,6 +160,38 @@ class Measure:
             calendar, edges = whole_periods(calendar, length, self.every)
             series = np.add.reduceat(series[:, : edges[-1]], edges[:-1], axis=1)
         return History(part, calendar, series[..., 0], series[..., 1] if len(observed) > 1 else None)
+
+    def _warn_of_gaps(self, gaps: np.ndarray, part: Part, place: Callable[[int, int], str]) -> None:
+        """Names the worst leaf, which is the stray one if a label was mistyped."""
+        leaf = int(gaps.sum(axis=1).argmax())
+        where = place(len(part.hierarchy.upper) + leaf, int(gaps[leaf].argmax()))
+        ending = " It has no value at the last time, so its sums are forecast from older data." * bool(
+            gaps[leaf, -1]
+        )
+        warnings.warn(
+            f"{self.target!r} is missing for {where}{part.title and ' in '}{part.title} "
+            f"({gaps.sum():,} such gaps in all, {gaps[leaf].sum():,} of them in this series), "
+            f"so the sums that hold it are unknown there too.{ending} "
+            "Check its label. If a gap means that nothing happened, set `missing` to 'zero'.",
+            stacklevel=2,
+        )
+
+    def _warn_of_misread_rows(self, leaves: Floats, part: Part) -> None:
+        if self.per is not None and np.nanmax(leaves) < 1 and np.nanmax(leaves) > 0:
+            warnings.warn(
+                f"{self.target!r} is always under 1, and is divided by {self.per!r}. "
+                "If it is a rate already, give that column as `weight` and not as `per`.",
+                stacklevel=2,
+            )
+        largest, total = int(np.nansum(leaves, axis=1).argmax()), np.nansum(leaves, axis=0)
+        # With fewer series or events, the match could be chance.
+        is_telling = len(leaves) > 2 and (total > 0).sum() > 8
+        if part.labels and is_telling and np.allclose(2 * leaves[largest], total, atol=0):
+            warnings.warn(
+                f"{part.hierarchy.bottom[largest]!r} always equals the sum of the other series, and is added "
+                "to them. If it is their total, set `total` to its label.",
+                stacklevel=2,
+            )
 
 
 def _summed(hierarchy: Hierarchy, leaves: Floats, started: np.ndarray) -> Floats:

@@ -115,7 +115,7 @@ def _warn_of_totals(columns: LevelColumns) -> None:
             for label in {"Total", "total", "TOTAL"}.intersection(found.names):
                 warnings.warn(
                     f"Column {level!r} has the label {label!r}, which is added up like any other. "
-                    f"If it stands for the sum of the others, set total to {label!r}.",
+                    f"If it stands for the sum of the others, set `total` to {label!r}.",
                     stacklevel=2,
                 )
 

@@ -1,5 +1,6 @@
 """From a table of base forecasts to a table of reconciled ones."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -142,6 +143,12 @@ class _Job:
         cells = part.nodes * steps + batch.steps
         values = source.values(part.rows, cells, nodes * steps, batch.place)
         upper, bottom = base_forecasts(values, self.support, (nodes, steps), uppers, batch.place)
+        if self.keys.chains and self.solver.method != "convolution" and np.isnan(upper.means).all():
+            warnings.warn(
+                f"No aggregate has a forecast{part.title and ' in '}{part.title}, so the rows are only added "
+                "up. If one of them is the total, set `total` to its label.",
+                stacklevel=2,
+            )
         if exposures is not None:
             table = np.full(nodes * steps, np.nan)
             np.fmax.at(table, cells, exposures[part.rows])

@@ -116,17 +116,26 @@ def _float(text: str) -> float:
 
 
 def _quantile_columns(plain: dict[str, str]) -> dict[float, str]:
-    """0.05, q0.05, quantile_0.05, q5, p5 and 5% are all the same level."""
+    """0.05, q0.05, quantile_0.05, q5, p5 and 5% are all the same level. So is q050, beside q950."""
     pattern = rf"(q|p|quantile)?[_-]?{_NUMBER}_?(%)?"
     matches = {name: match for name, text in plain.items() if (match := re.fullmatch(pattern, text))}
     in_percent = any(match[1] and _float(match[2]) > 4 for match in matches.values())  # q1 to q4 are quarters
+    digits = {name: m[2] for name, m in matches.items() if m[1] and m[2].isdigit() and not m[3]}
+    # q025 is 25% only if it is padded to the same width as the others, and none of them is over 100.
+    is_padded = len(set(map(len, digits.values()))) == 1
+    in_decimals = any(int(d) > 100 or (len(d) > 2 and d[0] == "0" and not is_padded) for d in digits.values())
     found: dict[float, str] = {}
     for name, match in matches.items():
         level = round(_float(match[2]) / (100 if match[3] or (match[1] and in_percent) else 1), 12)
+        if in_decimals and len(digits.get(name, "")) > 2:
+            level = float(f"0.{digits[name]}")
         if level in found:
             raise InputError(f"The columns {found[level]!r} and {name!r} are the same quantile")
         if 0 < level < 1:
             found[level] = name
+    for name, text in plain.items():
+        if text == "median" and found:
+            found.setdefault(0.5, name)
     return dict(sorted(found.items()))
 
 

@@ -19,6 +19,7 @@ from tiltcast._hierarchy.layout import Layout, check_acyclic, check_distinct, ch
 from tiltcast._hierarchy.matrix import matrix_layout
 from tiltcast._hierarchy.summation import Summation
 from tiltcast._hierarchy.temporal import temporal_layout
+from tiltcast._options import by_label
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -195,7 +196,7 @@ class Hierarchy:
         Where weights vary by step, the second axis is the step. Integers with whole weights stay integers.
         A NaN, as for a missing observation, makes the sums that hold it NaN.
         """
-        return self._summation(values)
+        return self._summation(by_label(values, self.bottom))
 
     @cached_property
     def _edges(self) -> Edges:

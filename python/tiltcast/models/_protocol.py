@@ -3,6 +3,7 @@
 from typing import Protocol, runtime_checkable
 
 from tiltcast._distributions import Distribution
+from tiltcast._errors import InputError
 from tiltcast._options import Floats
 
 
@@ -20,3 +21,11 @@ class Model(Protocol):
 
     def fit(self, y: Floats, /) -> FittedModel:
         """Fits each row of `y`, shaped (series, time) with NaN for missing values. Leaves `self` as it is."""
+
+
+def checked_model(model: object) -> Model:
+    if isinstance(model, type) or not isinstance(model, Model):
+        raise InputError(
+            f"model must be an object with a fit method, like CountAutoregression(), not {model!r}"
+        )
+    return model

@@ -73,7 +73,8 @@ def fan(
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_xlabel("step" if times is None else "")
     ax.set_title(title, loc="left")
-    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    # Beside a lone chart there is room; in a grid the legend would cover a neighbour.
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1) if len(ax.figure.axes) == 1 else None)
     return ax
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
-from tiltcast._options import Floats, numbers, refuse, seed_number, share
+from tiltcast._options import Floats, by_label, numbers, refuse, seed_number, share
 from tiltcast._places import explained
 from tiltcast._threads import thread_count
 
@@ -52,25 +52,25 @@ def pinball(actual: ArrayLike, forecast: Distribution, q: ArrayLike) -> Floats:
     return np.asarray(((excess > 0) - levels) * excess)[()]
 
 
-def interval(actual: ArrayLike, forecast: Distribution, level: float = 0.9) -> Floats:
-    """The interval score (Gneiting and Raftery 2007) of the central interval of probability `level`.
+def interval(actual: ArrayLike, forecast: Distribution, coverage: float = 0.9) -> Floats:
+    """The interval score (Gneiting and Raftery 2007) of the central interval of probability `coverage`.
 
-    It is the interval's width, plus ``2 / (1 − level)`` times the distance by which it misses the outcome.
+    It is the interval's width, plus ``2 / (1 − coverage)`` times the distance by which it misses the outcome.
 
     >>> import tiltcast as tc
-    >>> float(interval(3, tc.Pmf([0.5, 0.5]), level=0.5))
+    >>> float(interval(3, tc.Pmf([0.5, 0.5]), coverage=0.5))
     9.0
     """
-    width, miss = _central_interval(actual, forecast, level)
-    return width + 2 / (1 - level) * miss
+    width, miss = _central_interval(actual, forecast, coverage)
+    return width + 2 / (1 - coverage) * miss
 
 
-def coverage(actual: ArrayLike, forecast: Distribution, level: float = 0.9) -> Floats:
-    """1 where the central interval of probability `level` holds the outcome, ends included, and 0 elsewhere.
+def coverage(actual: ArrayLike, forecast: Distribution, coverage: float = 0.9) -> Floats:
+    """1 where the central interval of probability `coverage` holds the outcome, ends included; else 0.
 
-    Its mean is the interval's coverage. For small counts, a calibrated forecast covers more than `level`.
+    Its mean is the interval's coverage. For small counts, a calibrated forecast covers more than that.
     """
-    return 1 - np.sign(_central_interval(actual, forecast, level)[1])
+    return 1 - np.sign(_central_interval(actual, forecast, coverage)[1])
 
 
 def pit(actual: ArrayLike, forecast: Distribution, *, seed: int | None = None) -> Floats:
@@ -86,13 +86,13 @@ def pit(actual: ArrayLike, forecast: Distribution, *, seed: int | None = None) -
 
 
 def _read(actual: ArrayLike, forecast: Distribution) -> Floats:
-    outcomes = numbers(actual, "actual")
-    broadcast_shape(actual=outcomes.shape, forecast=require_distribution(forecast, "forecast").shape)
+    outcomes = numbers(by_label(actual, require_distribution(forecast, "forecast").names), "actual")
+    broadcast_shape(actual=outcomes.shape, forecast=forecast.shape)
     return outcomes
 
 
-def _central_interval(actual: ArrayLike, forecast: Distribution, level: float) -> tuple[Floats, Floats]:
+def _central_interval(actual: ArrayLike, forecast: Distribution, coverage: float) -> tuple[Floats, Floats]:
     """The interval's width, and the outcome's distance from it."""
-    outcomes, tail = _read(actual, forecast), (1 - share(level, "level")) / 2
+    outcomes, tail = _read(actual, forecast), (1 - share(coverage, "coverage")) / 2
     lower, upper = np.moveaxis(forecast.quantile([tail, 1 - tail]), -1, 0)
     return upper - lower, np.maximum(np.maximum(lower - outcomes, outcomes - upper), 0)
