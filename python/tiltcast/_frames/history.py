@@ -165,9 +165,9 @@ class Measure:
         """Names the worst leaf, which is the stray one if a label was mistyped."""
         leaf = int(gaps.sum(axis=1).argmax())
         where = place(len(part.hierarchy.upper) + leaf, int(gaps[leaf].argmax()))
-        ending = " It has no value at the last time, so its sums are forecast from older data." * bool(
-            gaps[leaf, -1]
-        )
+        ending = ""
+        if gaps[leaf, -1]:
+            ending = " It has no value at the last time, so its sums are forecast from older data."
         warnings.warn(
             f"{self.target!r} is missing for {where}{part.title and ' in '}{part.title} "
             f"({gaps.sum():,} such gaps in all, {gaps[leaf].sum():,} of them in this series), "
@@ -177,16 +177,17 @@ class Measure:
         )
 
     def _warn_of_misread_rows(self, leaves: Floats, part: Part) -> None:
-        if self.per is not None and np.nanmax(leaves) < 1 and np.nanmax(leaves) > 0:
+        if self.per is not None and 0 < np.nanmax(leaves) < 1:
             warnings.warn(
                 f"{self.target!r} is always under 1, and is divided by {self.per!r}. "
                 "If it is a rate already, give that column as `weight` and not as `per`.",
                 stacklevel=2,
             )
+        if not part.labels or len(leaves) <= 2:
+            return
         largest, total = int(np.nansum(leaves, axis=1).argmax()), np.nansum(leaves, axis=0)
-        # With fewer series or events, the match could be chance.
-        is_telling = len(leaves) > 2 and (total > 0).sum() > 8
-        if part.labels and is_telling and np.allclose(2 * leaves[largest], total, atol=0):
+        # With few events, the match could be chance.
+        if (total > 0).sum() > 8 and np.allclose(2 * leaves[largest], total, atol=0):
             warnings.warn(
                 f"{part.hierarchy.bottom[largest]!r} always equals the sum of the other series, and is added "
                 "to them. If it is their total, set `total` to its label.",

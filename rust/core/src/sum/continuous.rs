@@ -1,7 +1,5 @@
 //! Continuous sums, on a grid that refines itself until its own error estimate is met.
 
-use std::ops::RangeInclusive;
-
 use super::merge::merge_all;
 use super::{Effort, Piece, Sum, Term, atoms, check_size};
 use crate::cumulants::Moments;
@@ -101,11 +99,12 @@ impl Sum<'_> {
 /// Puts on 1 the atoms that miss it only by rounding, and with them whatever lies in their way.
 fn snap_atoms(segments: &mut [Segment]) {
     let is_near = |s: &&Segment| s.is_atom() && Interval::point(s.lo).snapped().lo == 1.0;
-    let near = segments.iter().filter(is_near).fold(1.0..=1.0, |range: RangeInclusive<f64>, atom| {
-        range.start().min(atom.lo)..=range.end().max(atom.lo)
-    });
+    let near = segments
+        .iter()
+        .filter(is_near)
+        .fold(Interval::point(1.0), |near, atom| Interval::new(near.lo.min(atom.lo), near.hi.max(atom.lo)));
     for end in segments.iter_mut().flat_map(|segment| [&mut segment.lo, &mut segment.hi]) {
-        if near.contains(end) {
+        if near.holds(*end) {
             *end = 1.0;
         }
     }
