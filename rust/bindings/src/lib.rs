@@ -4,10 +4,12 @@ mod autoregression;
 mod batch;
 mod call;
 mod conditions;
+mod dependence;
 mod empirical;
 mod families;
 mod projection;
 mod scores;
+mod smoothing;
 mod tree;
 
 use pyo3::prelude::*;
@@ -18,10 +20,12 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     batch::register(module)?;
     call::register(module)?;
     conditions::register(module)?;
+    dependence::register(module)?;
     empirical::register(module)?;
     families::register(module)?;
     projection::register(module)?;
     scores::register(module)?;
+    smoothing::register(module)?;
     tree::register(module)?;
     Ok(())
 }

@@ -1,0 +1,1 @@
+//! Reconciliation with residuals, and a Gaussian copula between the leaves.
