@@ -39,27 +39,17 @@ impl Request<'_> {
         extra: f64,
         job: impl FnOnce(&Problem, &Workers) -> Result<T> + Send,
     ) -> PyResult<T> {
-        let (method, passes) = match self.method.as_str() {
-            "convolution" => (Method::Convolution, 2.0),
-            "independent" => (Method::Independent, 4.0),
-            "sequential" => (Method::Sequential, 4.0),
-            "coherent_tilt" => (Method::CoherentTilt, 4.0),
-            "conditioning" => (Method::Conditioning, 12.0),
-            "top_down" => (Method::TopDown, 12.0),
-            "blend" => (Method::Blend, 12.0),
-            "projection" => (Method::Projection, 12.0),
-            _ => return Err(PyValueError::new_err("no such method")),
-        };
+        let method = Method::named(&self.method).ok_or_else(|| PyValueError::new_err("no such method"))?;
         let (offsets, parts, weights) =
             (self.edges.0.as_slice()?, self.edges.1.as_slice()?, self.edges.2.as_slice()?);
-        let (bases, base_places) = match &self.bases {
-            Some((bases, places)) => (bases.get().0.as_slice(), places.as_slice()?),
+        let (bases, base_indices) = match &self.bases {
+            Some((bases, indices)) => (bases.get().0.as_slice(), indices.as_slice()?),
             None => Default::default(),
         };
         let leaf_tilts = self.leaf_tilts.as_ref().map_or(Ok(&[][..]), |tilts| tilts.as_slice())?;
         let (leaves, means) = (self.leaves.get(), self.means.as_slice()?);
         let (nodes, steps, tolerance) = (self.nodes, self.steps, self.tolerance);
-        call(self.leaves.py(), threads, passes * leaves.cost() + extra, |workers| {
+        call(self.leaves.py(), threads, method.cost * leaves.cost() + extra, |workers| {
             let (structure, leaves) = (Structure::new(offsets, parts, weights, nodes)?, leaves.0.as_slice());
             job(
                 &Problem {
@@ -67,7 +57,7 @@ impl Request<'_> {
                     steps,
                     leaves,
                     means,
-                    base_places,
+                    base_indices,
                     bases,
                     leaf_tilts,
                     method,

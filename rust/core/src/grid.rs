@@ -7,14 +7,14 @@ use crate::segment::{self, Segment};
 
 /// Grid position `j` stands for the value `origin + j · spacing`.
 #[derive(Clone, Copy, Debug)]
-pub struct Ruler {
+pub struct Grid {
     /// The value at position 0.
     pub origin: f64,
     /// The distance between positions.
     pub spacing: f64,
 }
 
-impl Ruler {
+impl Grid {
     /// The value at a position.
     pub fn value(self, position: f64) -> f64 {
         self.origin + position * self.spacing
@@ -60,7 +60,7 @@ impl Ruler {
         self.without_excess(self.deposit_with_excess(segments), segment::summary(segments).1.var)
     }
 
-    /// Like `lay`, for masses on a ruler with the same origin and `division` times as many positions.
+    /// Like `lay`, for masses on a grid with the same origin and `division` times as many positions.
     pub fn lay_finer(self, fine: &Lattice, division: f64) -> Lattice {
         let (step, count) = (1.0 / division, division as i64);
         let mut lattice = Lattice::zeros(fine.start.div_euclid(count)..fine.end().div_euclid(count) + 2);
@@ -78,12 +78,12 @@ impl Ruler {
 
     fn without_excess(self, (mut lattice, excess): (Lattice, Vec<f64>), var: f64) -> Lattice {
         let mut pulls = vec![0.0; excess.len() + 3];
-        for ((cell, excess), place) in lattice.window().zip(excess).zip(1..) {
+        for ((cell, excess), index) in lattice.window().zip(excess).zip(1..) {
             // Either end of a cell can pull, as far as its outer neighbour has mass to give.
             let (before, after) = (lattice.at(cell - 1), lattice.at(cell + 2));
             let part = (0.5 * excess / (before + after)).min(0.45);
-            pulls[place] += part * before;
-            pulls[place + 1] += part * after;
+            pulls[index] += part * before;
+            pulls[index + 1] += part * after;
         }
         pull_in(&mut lattice, &pulls, 1.0);
         let mut lattice = lattice.trimmed(0.0);
@@ -147,7 +147,7 @@ fn pull_in(lattice: &mut Lattice, pulls: &[f64], strength: f64) -> bool {
     safe == strength
 }
 
-/// An estimate of the largest error, at these positions, in the CDF that `Ruler::cells` gives.
+/// An estimate of the largest error, at these positions, in the CDF that `Grid::cells` gives.
 ///
 /// The second difference measures interpolation error; the fourth finds jumps and poles.
 pub fn roughness(lattice: &Lattice, positions: Interval) -> f64 {

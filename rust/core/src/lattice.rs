@@ -10,14 +10,14 @@ pub const WIDEST: f64 = (1 << 21) as f64;
 
 /// How much of a distribution a window must hold.
 #[derive(Clone, Copy, Debug)]
-pub struct Depth {
+pub struct Truncation {
     /// The mass that may be dropped from each tail.
     pub cut: f64,
     /// Values further than this above the lowest possible one are not needed.
     pub room: f64,
 }
 
-impl Depth {
+impl Truncation {
     /// All that shows in a cumulative probability.
     pub const USUAL: Self = Self { cut: 1e-17, room: f64::INFINITY };
     /// All that a float can hold, each entry to its own relative accuracy.

@@ -1,12 +1,12 @@
 //! What users ask of a batch of distributions.
 
 use crate::error::{Error, Result};
-use crate::lattice::{Depth, WIDEST};
+use crate::lattice::{Truncation, WIDEST};
 use crate::law::{Law, Piecewise, Table};
 use crate::parallel::Workers;
 use crate::random::stream;
 use crate::sum::{Sum, check_size};
-use crate::tabulate::{Fineness, tabulate, tilted};
+use crate::tabulate::{MeshTolerance, tabulate, tilted};
 
 /// A function of a distribution and a value. NaN, a missing value, gives NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,8 +30,8 @@ pub fn evaluate(verb: Verb, laws: &[Law], values: &mut [f64], workers: &Workers)
     each_row(laws, values, workers, |_, law, row| {
         let is_ordinary = |x: f64| if verb == Verb::Quantile { 0.0 < x && x < 1.0 } else { x.is_finite() };
         let mut special = Vec::new();
-        for (place, x) in row.iter_mut().enumerate().filter(|(_, x)| !is_ordinary(**x)) {
-            special.push((place, at_an_extreme(verb, law, std::mem::replace(x, 0.5))));
+        for (index, x) in row.iter_mut().enumerate().filter(|(_, x)| !is_ordinary(**x)) {
+            special.push((index, at_an_extreme(verb, law, std::mem::replace(x, 0.5))));
         }
         for part in row.chunks_mut(1 << 14) {
             answer(verb, law, part)?;
@@ -39,7 +39,7 @@ pub fn evaluate(verb: Verb, laws: &[Law], values: &mut [f64], workers: &Workers)
                 workers.check()?;
             }
         }
-        special.into_iter().for_each(|(place, value)| row[place] = value);
+        special.into_iter().for_each(|(index, value)| row[index] = value);
         Ok(())
     })
 }
@@ -125,10 +125,10 @@ fn crps(law: &Law, values: &mut [f64]) -> Result<()> {
     for value in values {
         let mut distances = listed.as_ref().unwrap_or(law).distances(*value);
         if distances.is_none() {
-            let lattice = (law.width(0.0) <= WIDEST).then(|| law.lattice(0.0, Depth::USUAL)).flatten();
+            let lattice = (law.width(0.0) <= WIDEST).then(|| law.lattice(0.0, Truncation::USUAL)).flatten();
             let table = match lattice {
                 Some(lattice) => Table::law(&lattice)?,
-                None => Piecewise::law(tabulate(law, 0.0, Fineness::plain(1e-8)), false)?,
+                None => Piecewise::law(tabulate(law, 0.0, MeshTolerance::plain(1e-8)), false)?,
             };
             distances = listed.insert(table).distances(*value);
         }

@@ -106,14 +106,14 @@ pub fn with_total(mut segments: Vec<Segment>, mass: f64) -> Vec<Segment> {
 
 /// The segments of `weight · X + shift`.
 pub fn mapped(segments: &[Segment], weight: f64, shift: f64) -> Vec<Segment> {
-    let place = |x: f64| weight * x + shift;
+    let point = |x: f64| weight * x + shift;
     if weight > 0.0 {
-        segments.iter().map(|s| Segment { lo: place(s.lo), hi: place(s.hi), ..*s }).collect()
+        segments.iter().map(|s| Segment { lo: point(s.lo), hi: point(s.hi), ..*s }).collect()
     } else {
         segments
             .iter()
             .rev()
-            .map(|s| Segment { lo: place(s.hi), hi: place(s.lo), lean: -s.lean, ..*s })
+            .map(|s| Segment { lo: point(s.hi), hi: point(s.lo), lean: -s.lean, ..*s })
             .collect()
     }
 }

@@ -3,13 +3,13 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use tiltcast_core::error::{Kind, Result};
-use tiltcast_core::grid::Ruler;
+use tiltcast_core::grid::Grid;
 use tiltcast_core::interval::Interval;
 use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Table};
 use tiltcast_core::parallel::{self, Workers};
 use tiltcast_core::segment;
-use tiltcast_core::sum::{Effort, Sum};
-use tiltcast_core::tabulate::{Fineness, tabulate, tilted};
+use tiltcast_core::sum::{Accuracy, Sum};
+use tiltcast_core::tabulate::{MeshTolerance, tabulate, tilted};
 
 fn families() -> Result<Vec<Law>> {
     Ok(vec![
@@ -57,13 +57,13 @@ fn a_grid_keeps_the_mean_and_the_variance() -> Result<()> {
     for law in families()?.iter().filter(|law| law.is_smooth()) {
         let exact = law.moments(0.0);
         for resolution in [0.001, 0.5, 30.0] {
-            let ruler = Ruler { origin: exact.mean, spacing: exact.sd() / resolution };
-            let lattice = ruler.lay(&tabulate(law, 0.0, Fineness::plain(1e-5)));
+            let grid = Grid { origin: exact.mean, spacing: exact.sd() / resolution };
+            let lattice = grid.lay(&tabulate(law, 0.0, MeshTolerance::plain(1e-5)));
             assert!(lattice.mass.iter().all(|&mass| mass >= 0.0));
-            assert_close(ruler.value(lattice.moments().mean), exact.mean, 1e-10);
-            assert_close(lattice.moments().times(ruler.spacing).var, exact.var, 1e-4);
+            assert_close(grid.value(lattice.moments().mean), exact.mean, 1e-10);
+            assert_close(lattice.moments().times(grid.spacing).var, exact.var, 1e-4);
             if resolution > 1.0 {
-                assert_close(segment::summary(&ruler.cells(&lattice, law.support())).1.var, exact.var, 1e-2);
+                assert_close(segment::summary(&grid.cells(&lattice, law.support())).1.var, exact.var, 1e-2);
             }
         }
     }
@@ -76,7 +76,7 @@ fn a_sum_has_its_summands_moments() -> Result<()> {
     for (count, weight) in [(4, 3.0), (4, -1.0), (laws.len(), 0.7)] {
         let mut sum = Sum::new(true);
         laws[..count].iter().zip([weight, 1.0].iter().cycle()).for_each(|(law, &w)| sum.push(law, w, -0.1));
-        let found = sum.law(Effort::new(1e-5, &workers))?;
+        let found = sum.law(Accuracy::new(1e-5, &workers))?;
         assert_eq!(found.is_whole(), count == 4);
         assert_close(found.moments(0.0).mean, sum.moments(0.0).mean, 1e-10);
         assert_close(found.moments(0.0).var, sum.moments(0.0).var, 1e-4);

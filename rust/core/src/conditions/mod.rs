@@ -10,7 +10,7 @@ use crate::law::{LARGEST_VALUE, Law, Normal, Piecewise, Point};
 use crate::parallel::Workers;
 use crate::root::{self, Domain};
 use crate::segment::{self, Segment};
-use crate::tabulate::{Fineness, Reweight, reweighted};
+use crate::tabulate::{MeshTolerance, Reweight, reweighted};
 use features::Features;
 use fit::fit;
 
@@ -68,7 +68,7 @@ pub fn tilt(
     let tabulate = |lambda: &[f64]| {
         let weight = |values: &mut [f64]| values.iter_mut().for_each(|x| *x = features.ln_weight(lambda, *x));
         let reweight = Reweight { within: &[Interval::ALL], cuts: &cuts, density: &weight, atoms: &weight };
-        reweighted(&law, theta, Fineness::relative(tolerance, floor), reweight)
+        reweighted(&law, theta, MeshTolerance::relative(tolerance, floor), reweight)
     };
     let rough = fit(&features, features.guess(&law, theta), ROUGH, tabulate, workers)?;
     let widened = features.widens(&rough.lambda);

@@ -5,7 +5,7 @@ use super::quantiles::through;
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::law::{Binomial, Law, NegativeBinomial, Piecewise, Point, Table};
 use crate::root::{self, Domain};
 use crate::segment::Segment;
@@ -38,7 +38,7 @@ pub fn from_draws(draws: &[f64], support: Support) -> Result<Law> {
     let var = draws.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / n;
     if whole && most - least <= WIDEST_LISTED {
         let smooth = smooth_count(Moments { mean, var }, most)?;
-        let listed = (smooth.width(0.0) <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Depth::USUAL));
+        let listed = (smooth.width(0.0) <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Truncation::USUAL));
         if let Some(lattice) = listed.flatten() {
             return Table::law(&mixed(lattice, &draws));
         }

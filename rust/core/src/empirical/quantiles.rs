@@ -25,7 +25,7 @@ pub fn from_quantiles(levels: &[f64], values: &[f64], support: Support) -> Resul
     Piecewise::law(through(levels, &values, support, 1), support == Support::Count)
 }
 
-/// Segments through the points. Each tail takes its slope from a point at least `span` places inside.
+/// Segments through the points. Each tail takes its slope from a point at least `span` indices inside.
 pub(super) fn through(levels: &[f64], values: &[f64], support: Support, span: usize) -> Vec<Segment> {
     let bounds = support.interval();
     let lowest = if support == Support::Count { LOWEST_COUNT } else { bounds.lo };

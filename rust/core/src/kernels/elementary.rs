@@ -31,26 +31,26 @@ impl WithSimd for ExpEach<'_> {
     }
 }
 
-/// Adds `power · ln(x / centre)` to each of `sums`, for `x = origin + direction · place`.
+/// Adds `power · ln(x / centre)` to each of `sums`, for `x = origin + direction · point`.
 ///
-/// `place − pivot`, times `direction`, must be `x − centre`: near the centre that keeps the digits which a
+/// `point − pivot`, times `direction`, must be `x − centre`: near the centre that keeps the digits which a
 /// huge power needs. A power of 0 adds nothing, and a negative `x` counts as 0.
 pub fn add_ln_power(
     arch: Arch,
     sums: &mut [f64],
-    places: &[f64],
+    points: &[f64],
     power: f64,
     pivot: f64,
     (origin, direction): (f64, f64),
 ) {
     if power != 0.0 {
-        arch.dispatch(AddLnPower { sums, places, power, pivot, origin, direction });
+        arch.dispatch(AddLnPower { sums, points, power, pivot, origin, direction });
     }
 }
 
 struct AddLnPower<'a> {
     sums: &'a mut [f64],
-    places: &'a [f64],
+    points: &'a [f64],
     power: f64,
     pivot: f64,
     origin: f64,
@@ -62,11 +62,11 @@ impl WithSimd for AddLnPower<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { sums, places, power, pivot, origin, direction } = self;
+        let Self { sums, points, power, pivot, origin, direction } = self;
         let scale = 1.0 / (origin + direction * pivot);
-        for (sum, place) in sums.iter_mut().zip(places) {
+        for (sum, point) in sums.iter_mut().zip(points) {
             *sum +=
-                power * ln::<S>((origin + direction * place) * scale, direction * (place - pivot) * scale);
+                power * ln::<S>((origin + direction * point) * scale, direction * (point - pivot) * scale);
         }
     }
 }

@@ -61,22 +61,22 @@ impl WithSimd for Sums<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> [f64; 3] {
         let (lanes, zero) = (S::F64_LANES, simd.splat_f64s(0.0));
-        let (mut powers, mut places) = (self.powers.block, std::array::from_fn::<_, BLOCK, _>(|k| k as f64));
-        let (powers, places) = (S::as_mut_simd_f64s(&mut powers).0, S::as_mut_simd_f64s(&mut places).0);
+        let (mut powers, mut indices) = (self.powers.block, std::array::from_fn::<_, BLOCK, _>(|k| k as f64));
+        let (powers, indices) = (S::as_mut_simd_f64s(&mut powers).0, S::as_mut_simd_f64s(&mut indices).0);
         let (stride, step) = (simd.splat_f64s(self.powers.stride), simd.splat_f64s(BLOCK as f64));
         let mut sums = [[zero; 3]; 2];
         let (blocks, rest) = self.p.as_chunks::<BLOCK>();
         for block in blocks {
             for (v, &p) in S::as_simd_f64s(block).0.iter().enumerate() {
-                accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, powers[v]), places[v]);
-                (powers[v], places[v]) = (simd.mul_f64s(powers[v], stride), simd.add_f64s(places[v], step));
+                accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, powers[v]), indices[v]);
+                (powers[v], indices[v]) = (simd.mul_f64s(powers[v], stride), simd.add_f64s(indices[v], step));
             }
         }
         for v in 0..BLOCK / lanes {
             let p = simd.partial_load_f64s(&rest[rest.len().min(v * lanes)..]);
             // A power past the end may have overflowed, and 0 times that would be NaN.
             let power = simd.min_f64s(powers[v], simd.splat_f64s(f64::MAX));
-            accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, power), places[v]);
+            accumulate(simd, &mut sums[v % 2], simd.mul_f64s(p, power), indices[v]);
         }
         let [a, b] = sums;
         [
@@ -88,11 +88,11 @@ impl WithSimd for Sums<'_> {
 }
 
 #[inline(always)]
-fn accumulate<S: Simd>(simd: S, sums: &mut [S::f64s; 3], weight: S::f64s, place: S::f64s) {
-    let moment = simd.mul_f64s(weight, place);
+fn accumulate<S: Simd>(simd: S, sums: &mut [S::f64s; 3], weight: S::f64s, index: S::f64s) {
+    let moment = simd.mul_f64s(weight, index);
     *sums = [
         simd.add_f64s(sums[0], weight),
         simd.add_f64s(sums[1], moment),
-        simd.mul_add_e_f64s(moment, place, sums[2]),
+        simd.mul_add_e_f64s(moment, index, sums[2]),
     ];
 }

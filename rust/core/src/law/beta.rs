@@ -50,11 +50,11 @@ impl Beta {
         (self.a / (self.a + self.b)).min(1.0 - f64::EPSILON)
     }
 
-    /// Adds how far the log density at each place lies above that at the centre.
-    fn add_rise(&self, sums: &mut [f64], places: &[f64]) {
-        add_ln_power(Arch::new(), sums, places, self.a - 1.0, self.centre(), (0.0, 1.0));
-        add_ln_power(Arch::new(), sums, places, self.b - 1.0, self.centre(), (1.0, -1.0));
-        for (sum, x) in sums.iter_mut().zip(places) {
+    /// Adds how far the log density at each point lies above that at the centre.
+    fn add_rise(&self, sums: &mut [f64], points: &[f64]) {
+        add_ln_power(Arch::new(), sums, points, self.a - 1.0, self.centre(), (0.0, 1.0));
+        add_ln_power(Arch::new(), sums, points, self.b - 1.0, self.centre(), (1.0, -1.0));
+        for (sum, x) in sums.iter_mut().zip(points) {
             *sum = if (0.0..=1.0).contains(x) { *sum } else { f64::NEG_INFINITY };
         }
     }
@@ -159,15 +159,15 @@ impl Family for Beta {
     }
 
     fn ln_density(&self, values: &mut [f64]) {
-        let (centre, places) = (self.centre(), values.to_vec());
+        let (centre, points) = (self.centre(), values.to_vec());
         values.fill(ln_beta_kernel(self.a, self.b, centre, 1.0 - centre) - (centre * (1.0 - centre)).ln());
-        self.add_rise(values, &places);
+        self.add_rise(values, &points);
     }
 
     fn ln_relative_density(&self, values: &mut [f64]) {
-        let places = values.to_vec();
+        let points = values.to_vec();
         values.fill(0.0);
-        self.add_rise(values, &places);
+        self.add_rise(values, &points);
     }
 
     fn tails(&self, x: f64) -> (f64, f64) {

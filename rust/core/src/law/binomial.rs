@@ -8,7 +8,7 @@ use super::{Family, LARGEST_COUNT, Law, Point, Shape, Table, check};
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::random::Stream;
 use crate::special::{beta_tails, ln_binomial};
 
@@ -86,15 +86,15 @@ impl Family for Binomial {
         self.trials.min(18.0 * self.moments(theta).sd() + 36.0)
     }
 
-    fn lattice(&self, theta: f64, depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, theta: f64, truncation: Truncation) -> Option<Lattice> {
         let Self { trials, p, q } = self.shifted(theta);
         if p * q == 0.0 {
             return Some(Lattice::point((trials * p) as i64));
         }
-        let depth = Depth { room: depth.room.min(trials), ..depth };
-        let mode = ((trials + 1.0) * p).min(depth.room).floor();
+        let truncation = Truncation { room: truncation.room.min(trials), ..truncation };
+        let mode = ((trials + 1.0) * p).min(truncation.room).floor();
         let peak = ln_binomial(mode, trials - mode, p, q).exp();
-        Some(Table::from_ratios(mode, peak, |k| (trials - k) * p / ((k + 1.0) * q), 0.0, depth))
+        Some(Table::from_ratios(mode, peak, |k| (trials - k) * p / ((k + 1.0) * q), 0.0, truncation))
     }
 
     fn shape(&self) -> Shape {

@@ -3,7 +3,7 @@
 use super::{Beta, Binomial, Gamma, Inflated, LARGEST_COUNT, Law, NegativeBinomial, Normal};
 use super::{Piecewise, Point, Table, check};
 use crate::error::{Error, Result};
-use crate::lattice::{Depth, WIDEST};
+use crate::lattice::{Truncation, WIDEST};
 use crate::segment::{self, Segment};
 
 const POINT: u8 = 0;
@@ -83,7 +83,7 @@ impl Law {
 
 /// Such counts are always stored as tables. As segments, a few numbers would decode to megabytes.
 fn fits_a_table(segments: &[Segment]) -> bool {
-    let least = Depth::FULL.cut * segment::total(segments);
+    let least = Truncation::FULL.cut * segment::total(segments);
     let held = || segments.iter().filter(|segment| segment.mass > least);
     held().next().zip(held().next_back()).is_some_and(|(first, last)| last.hi - first.lo <= WIDEST)
 }

@@ -3,7 +3,7 @@
 use super::{Law, search};
 use crate::cumulants::Moments;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::random::{Stream, uniform};
 
 /// Where a density lives, for the quadrature that tabulates it.
@@ -64,7 +64,7 @@ pub trait Family: Send + Sync {
     fn width(&self, theta: f64) -> f64;
 
     /// The tilted masses on a unit grid, if it is a count that has them. Check `width` first.
-    fn lattice(&self, _theta: f64, _depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, _theta: f64, _truncation: Truncation) -> Option<Lattice> {
         None
     }
 

@@ -68,12 +68,12 @@ impl Family for Gamma {
     fn ln_density(&self, values: &mut [f64]) {
         let (mean, ln_at_mean) =
             (self.shape * self.scale, ln_poisson(self.shape, self.shape) - self.scale.ln());
-        let places = values.to_vec();
+        let points = values.to_vec();
         values.iter_mut().for_each(|x| *x = ln_at_mean - (*x - mean) / self.scale);
-        add_ln_power(Arch::new(), values, &places, self.shape - 1.0, mean, (0.0, 1.0));
+        add_ln_power(Arch::new(), values, &points, self.shape - 1.0, mean, (0.0, 1.0));
         values
             .iter_mut()
-            .zip(places)
+            .zip(points)
             .filter(|(ln, x)| *x < 0.0 || ln.is_nan())
             .for_each(|(ln, _)| *ln = f64::NEG_INFINITY);
     }

@@ -6,7 +6,7 @@ use super::{Distances, Family, Law, Shape, Table, check};
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::random::{Stream, uniform};
 use crate::segment::Segment;
 
@@ -131,12 +131,12 @@ impl Family for Inflated {
         self.base.width(theta) + self.base.moments(theta).mean.abs() + 1.0
     }
 
-    fn lattice(&self, theta: f64, depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, theta: f64, truncation: Truncation) -> Option<Lattice> {
         let ([zero, one, rest], _) = self.shares(theta);
-        let mut lattice = self.base.lattice(theta, depth)?;
+        let mut lattice = self.base.lattice(theta, truncation)?;
         lattice.scale(rest);
         lattice.add(Lattice { start: 0, mass: vec![zero, one] });
-        Some(lattice.trimmed(depth.cut))
+        Some(lattice.trimmed(truncation.cut))
     }
 
     fn shape(&self) -> Shape {
@@ -144,8 +144,8 @@ impl Family for Inflated {
         shape.atoms.iter_mut().for_each(|(_, mass)| *mass *= self.rest);
         for (x, mass) in self.atoms() {
             match shape.atoms.binary_search_by(|(at, _)| at.total_cmp(&x)) {
-                Ok(place) => shape.atoms[place].1 += mass,
-                Err(place) => shape.atoms.insert(place, (x, mass)),
+                Ok(index) => shape.atoms[index].1 += mass,
+                Err(index) => shape.atoms.insert(index, (x, mass)),
             }
         }
         shape
@@ -157,9 +157,9 @@ impl Family for Inflated {
     }
 
     fn ln_mass(&self, values: &mut [f64]) {
-        let places = values.to_vec();
+        let points = values.to_vec();
         self.base.ln_mass(values);
-        for (ln, x) in values.iter_mut().zip(places) {
+        for (ln, x) in values.iter_mut().zip(points) {
             *ln = match self.atoms().find(|&(at, _)| at == x) {
                 Some((_, mass)) => (mass + self.rest * ln.exp()).ln(),
                 None => *ln + self.rest.ln(),

@@ -9,7 +9,7 @@ use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::kernels::Geometric;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::random::Stream;
 use crate::special::{beta_tails, gamma_tails, ln_binomial, ln_poisson};
 
@@ -123,14 +123,14 @@ impl Family for NegativeBinomial {
         18.0 * law.own_moments().sd() + 36.0 * (1.0 + law.odds)
     }
 
-    fn lattice(&self, theta: f64, depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, theta: f64, truncation: Truncation) -> Option<Lattice> {
         let law = self.grown(theta.into());
         let Geometric { rate, ratio } = law.geometric();
-        let mode = (law.mean - law.odds).min(depth.room).floor().max(0.0);
+        let mode = (law.mean - law.odds).min(truncation.room).floor().max(0.0);
         let mut ln_peak = [mode];
         law.ln_density(&mut ln_peak);
         let rise = |k: f64| (rate + ratio * k) / (k + 1.0);
-        Some(Table::from_ratios(mode, ln_peak[0].exp(), rise, ratio, depth))
+        Some(Table::from_ratios(mode, ln_peak[0].exp(), rise, ratio, truncation))
     }
 
     fn shape(&self) -> Shape {

@@ -8,7 +8,7 @@ use super::{Distances, Family, LARGEST_COUNT, LARGEST_VALUE, Law, Point, Shape, 
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice, WIDEST, cumulative};
+use crate::lattice::{Lattice, Truncation, WIDEST, cumulative};
 use crate::segment::{self, GAUSS, Segment};
 
 /// Sorted segments of positive mass.
@@ -48,7 +48,7 @@ impl Piecewise {
     /// The distribution proportional to these segments; if `whole`, rounded, and tabled where it fits.
     pub fn law(mut segments: Vec<Segment>, whole: bool) -> Result<Law> {
         let total = segment::total(&segments);
-        segments.retain(|segment| segment.mass > Depth::FULL.cut * total);
+        segments.retain(|segment| segment.mass > Truncation::FULL.cut * total);
         segments.dedup_by(|next, kept| {
             let same_atom = kept.lo == next.hi;
             kept.mass += if same_atom { next.mass } else { 0.0 };
@@ -209,17 +209,17 @@ impl Family for Piecewise {
         for value in values {
             let x = self.bound(*value);
             let passed = |s: &Segment| s.hi <= x || (s.is_atom() && s.hi - x <= 1e-14 * s.hi.abs());
-            let place = self.segments.partition_point(passed);
-            let before = if place == 0 { 0.0 } else { sums[place - 1] };
-            *value = self.segments.get(place).map_or(1.0, |segment| (before + segment.mass_to(x)).min(1.0));
+            let index = self.segments.partition_point(passed);
+            let before = if index == 0 { 0.0 } else { sums[index - 1] };
+            *value = self.segments.get(index).map_or(1.0, |segment| (before + segment.mass_to(x)).min(1.0));
         }
     }
 
     fn quantiles(&self, levels: &mut [f64]) {
         let sums = cumulative(self.segments.iter().map(|segment| segment.mass));
         for level in levels {
-            let place = sums.partition_point(|&sum| sum < *level * REACHED).min(sums.len() - 1);
-            let (segment, before) = (&self.segments[place], if place == 0 { 0.0 } else { sums[place - 1] });
+            let index = sums.partition_point(|&sum| sum < *level * REACHED).min(sums.len() - 1);
+            let (segment, before) = (&self.segments[index], if index == 0 { 0.0 } else { sums[index - 1] });
             let x = segment.quantile((*level - before) / segment.mass);
             *level = if self.whole { nearest_whole(x) } else { x };
         }

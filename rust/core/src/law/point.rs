@@ -3,7 +3,7 @@
 use super::{Distances, Family, Law, Shape};
 use crate::cumulants::Moments;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 
 /// All mass at one value.
 #[derive(Clone, Copy, Debug)]
@@ -46,7 +46,7 @@ impl Family for Point {
         0.0
     }
 
-    fn lattice(&self, _theta: f64, _depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, _theta: f64, _truncation: Truncation) -> Option<Lattice> {
         self.whole.then(|| Lattice::point(self.value as i64))
     }
 

@@ -2,7 +2,7 @@
 
 use super::Family;
 use crate::interval::Interval;
-use crate::lattice::{Depth, cumulative};
+use crate::lattice::{Truncation, cumulative};
 use crate::special::normal_quantile;
 
 /// Counts up to this wide are quicker to list than to search.
@@ -13,14 +13,15 @@ pub(super) const REACHED: f64 = 1.0 - 1e-14;
 pub(super) fn quantiles(law: &(impl Family + ?Sized), levels: &mut [f64]) {
     let rarest = levels.iter().fold(1.0f64, |rarest, &level| rarest.min(1.0 - level));
     // The upper tail is listed only as far as the levels need, where nothing is cut from the lower one.
-    let cut = if law.moments(0.0).mean < 3.0 { 0.01 * rarest } else { Depth::USUAL.cut };
-    let listed =
-        (law.width(0.0) <= WIDEST_LISTED).then(|| law.lattice(0.0, Depth { cut, ..Depth::USUAL })).flatten();
+    let cut = if law.moments(0.0).mean < 3.0 { 0.01 * rarest } else { Truncation::USUAL.cut };
+    let listed = (law.width(0.0) <= WIDEST_LISTED)
+        .then(|| law.lattice(0.0, Truncation { cut, ..Truncation::USUAL }))
+        .flatten();
     let (start, sums) = listed.map_or((0, Vec::new()), |lattice| (lattice.start, cumulative(lattice.mass)));
     for level in levels {
-        let place = sums.partition_point(|&sum| sum < *level * REACHED);
-        let is_listed = place < sums.len() && (start == 0 || *level > 1e12 * cut);
-        *level = if is_listed { (start + place as i64) as f64 } else { search(law, *level) };
+        let index = sums.partition_point(|&sum| sum < *level * REACHED);
+        let is_listed = index < sums.len() && (start == 0 || *level > 1e12 * cut);
+        *level = if is_listed { (start + index as i64) as f64 } else { search(law, *level) };
     }
 }
 

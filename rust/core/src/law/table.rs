@@ -9,7 +9,7 @@ use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::kernels::{Arch, Powers};
-use crate::lattice::{self, Depth, Lattice, cumulative};
+use crate::lattice::{self, Lattice, Truncation, cumulative};
 
 /// How far from 1 given probabilities may add up.
 pub(super) const SUM_SLACK: f64 = 1e-3;
@@ -50,7 +50,7 @@ impl Table {
     }
 
     fn normalised(start: i64, mass: &[f64], total: f64) -> Result<Law> {
-        let held = |&mass: &f64| mass > Depth::FULL.cut * total;
+        let held = |&mass: &f64| mass > Truncation::FULL.cut * total;
         let (Some(first), Some(last)) = (mass.iter().position(held), mass.iter().rposition(held)) else {
             return Err(Error::limit("the distribution is too extreme for floating point to hold"));
         };
@@ -69,14 +69,14 @@ impl Table {
         peak: f64,
         rise: impl Fn(f64) -> f64,
         limit: f64,
-        depth: Depth,
+        truncation: Truncation,
     ) -> Lattice {
         let mut mass = Vec::with_capacity(128);
         let (mut k, mut p) = (mode, peak);
         while k > 0.0 {
             let fall = 1.0 / rise(k - 1.0);
             p *= fall;
-            if p <= depth.cut * (1.0 - fall) {
+            if p <= truncation.cut * (1.0 - fall) {
                 break;
             }
             mass.push(p);
@@ -90,7 +90,7 @@ impl Table {
             let ratio = rise(k);
             p *= ratio;
             k += 1.0;
-            if k > depth.room || !(p > (depth.cut * (1.0 - ratio.max(limit))).max(0.0)) {
+            if k > truncation.room || !(p > (truncation.cut * (1.0 - ratio.max(limit))).max(0.0)) {
                 return Lattice { start, mass };
             }
         }
@@ -155,7 +155,7 @@ impl Table {
         Moments { mean: start + centre, var }
     }
 
-    fn place(&self, x: f64) -> usize {
+    fn index(&self, x: f64) -> usize {
         ((x.floor() - self.start as f64 + 1.0) as usize).min(self.mass.len())
     }
 }
@@ -184,24 +184,24 @@ impl Family for Table {
     }
 
     fn tilted(&self, theta: f64) -> Option<Law> {
-        Self::law(&self.lattice(theta, Depth::FULL)?).ok()
+        Self::law(&self.lattice(theta, Truncation::FULL)?).ok()
     }
 
     fn width(&self, _theta: f64) -> f64 {
         self.mass.len() as f64
     }
 
-    fn lattice(&self, theta: f64, depth: Depth) -> Option<Lattice> {
+    fn lattice(&self, theta: f64, truncation: Truncation) -> Option<Lattice> {
         let mut lattice;
         if theta == 0.0 {
-            lattice = Lattice { start: self.start, mass: self.mass[..self.length(depth.room)].to_vec() };
+            lattice = Lattice { start: self.start, mass: self.mass[..self.length(truncation.room)].to_vec() };
         } else {
-            let (range, powers) = self.weights(theta, depth.cut);
+            let (range, powers) = self.weights(theta, truncation.cut);
             lattice =
                 Lattice { start: self.start + range.start as i64, mass: powers.times(&self.mass[range]) };
             lattice.scale(1.0 / lattice.total());
         }
-        Some(lattice.trimmed(depth.cut))
+        Some(lattice.trimmed(truncation.cut))
     }
 
     fn shape(&self) -> Shape {
@@ -212,30 +212,30 @@ impl Family for Table {
     fn ln_density(&self, values: &mut [f64]) {
         for x in values {
             *x =
-                if self.support().holds(*x) { self.mass[self.place(*x) - 1].ln() } else { f64::NEG_INFINITY };
+                if self.support().holds(*x) { self.mass[self.index(*x) - 1].ln() } else { f64::NEG_INFINITY };
         }
     }
 
     fn tails(&self, x: f64) -> (f64, f64) {
-        let (below, above) = self.mass.split_at(self.place(x));
+        let (below, above) = self.mass.split_at(self.index(x));
         (lattice::total(below).min(1.0), lattice::total(above).min(1.0))
     }
 
     fn cdf(&self, values: &mut [f64]) {
         let mut sums = cumulative(std::iter::once(0.0).chain(self.mass.iter().copied()));
         sums[self.mass.len()] = 1.0;
-        values.iter_mut().for_each(|x| *x = sums[self.place(*x)].min(1.0));
+        values.iter_mut().for_each(|x| *x = sums[self.index(*x)].min(1.0));
     }
 
     fn quantiles(&self, levels: &mut [f64]) {
         let mass = &self.mass[..self.mass.len() - 1];
         if levels.len() <= 32 && levels.is_sorted() {
-            let (mut place, mut sum) = (0, 0.0);
+            let (mut index, mut sum) = (0, 0.0);
             for level in levels {
-                while place < mass.len() && sum + mass[place] < *level * REACHED {
-                    (place, sum) = (place + 1, sum + mass[place]);
+                while index < mass.len() && sum + mass[index] < *level * REACHED {
+                    (index, sum) = (index + 1, sum + mass[index]);
                 }
-                *level = (self.start + place as i64) as f64;
+                *level = (self.start + index as i64) as f64;
             }
         } else {
             let sums = cumulative(mass.iter().copied());

@@ -2,12 +2,12 @@
 
 use super::mass_between;
 use crate::error::Result;
-use crate::grid::Ruler;
+use crate::grid::Grid;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
 use crate::law::Law;
 use crate::segment::{self, Segment};
-use crate::sum::{Effort, Sum};
+use crate::sum::{Accuracy, Sum};
 
 /// How far the blur reaches, in halves of its standard deviation.
 const BLUR_CELLS: i64 = 12;
@@ -18,9 +18,9 @@ const MOST_LISTINGS: usize = 8;
 const NEGLIGIBLE: f64 = 1e-9;
 
 /// The base forecast on the sum's atoms, or `None` if they are so dense that the sum passes for continuous.
-pub(super) fn on_atoms(base: &Law, sum: &Sum, effort: Effort) -> Result<Option<Vec<Segment>>> {
+pub(super) fn on_atoms(base: &Law, sum: &Sum, accuracy: Accuracy) -> Result<Option<Vec<Segment>>> {
     let support = sum.support();
-    let Some(centre) = Listing::near(sum, base.moments(0.0).mean, effort)? else {
+    let Some(centre) = Listing::near(sum, base.moments(0.0).mean, accuracy)? else {
         return Ok(None);
     };
     let mut atoms = centre.share(base, centre.trusted);
@@ -34,7 +34,7 @@ pub(super) fn on_atoms(base: &Law, sum: &Sum, effort: Effort) -> Result<Option<V
                 break;
             }
             let aim = edge + side * (2.0 * sd).min(0.5 * (support.end_towards(side) - edge).abs());
-            let Some(next) = Listing::near(sum, aim, effort)? else {
+            let Some(next) = Listing::near(sum, aim, accuracy)? else {
                 return Ok(None);
             };
             let end = next.trusted.end_towards(side);
@@ -58,11 +58,11 @@ struct Listing {
 }
 
 impl Listing {
-    fn near(sum: &Sum, mean: f64, effort: Effort) -> Result<Option<Self>> {
+    fn near(sum: &Sum, mean: f64, accuracy: Accuracy) -> Result<Option<Self>> {
         let (support, margin) = (sum.support(), 0.01 * sum.moments(0.0).sd().min(sum.support().width()));
         let root = sum.solve_near((support + Interval::new(margin, -margin)).nearest(mean), 0.0, 0.1);
         let tilted = sum.tilted(root.map(|root| root.theta).filter(|theta| theta.is_finite()).unwrap_or(0.0));
-        let Some(mut atoms) = tilted.heavier_atoms(effort)?.filter(|atoms| atoms.len() > 1) else {
+        let Some(mut atoms) = tilted.heavier_atoms(accuracy)?.filter(|atoms| atoms.len() > 1) else {
             return Ok(None);
         };
         atoms.iter_mut().for_each(|atom| *atom = Segment::atom(support.nearest(atom.lo), atom.mass));
@@ -80,18 +80,18 @@ impl Listing {
     ///
     /// So a rare combination that happens to lie in a gap between heavy atoms stays rare.
     fn share(&self, base: &Law, range: Interval) -> Vec<Segment> {
-        let ruler = Ruler { origin: self.atoms[0].lo, spacing: 0.5 * self.blur };
+        let grid = Grid { origin: self.atoms[0].lo, spacing: 0.5 * self.blur };
         let near = |atom: &Segment| {
-            let position = ruler.position(atom.lo);
+            let position = grid.position(atom.lo);
             let cells = position.round() as i64 - BLUR_CELLS..=position.round() as i64 + BLUR_CELLS;
             cells.map(move |cell| (cell, (-0.125 * (cell as f64 - position).powi(2)).exp()))
         };
-        let last = ruler.position(self.atoms[self.atoms.len() - 1].lo) as i64;
+        let last = grid.position(self.atoms[self.atoms.len() - 1].lo) as i64;
         let mut ratios = Lattice::zeros(-BLUR_CELLS..last + BLUR_CELLS + 2);
         for atom in &self.atoms {
             near(atom).for_each(|(cell, weight)| *ratios.at_mut(cell) += weight * atom.mass);
         }
-        let tails_before = |cell: i64| base.tails(range.nearest(ruler.value(cell as f64 - 0.5)));
+        let tails_before = |cell: i64| base.tails(range.nearest(grid.value(cell as f64 - 0.5)));
         let mut edge = tails_before(ratios.start);
         for cell in ratios.window() {
             let (before, blurred) =

@@ -1,17 +1,17 @@
 //! Fitting an aggregate's base forecast to the values that its children can reach.
 
 mod atoms;
-mod valleys;
+mod gaps;
 
 use atoms::on_atoms;
-use valleys::without_valleys;
+use gaps::without_gaps;
 
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice, WIDEST};
+use crate::lattice::{Lattice, Truncation, WIDEST};
 use crate::law::{Law, Piecewise, Point, Table};
-use crate::sum::{Effort, Sum};
-use crate::tabulate::{Fineness, Reweight, reweighted};
+use crate::sum::{Accuracy, Sum};
+use crate::tabulate::{MeshTolerance, Reweight, reweighted};
 
 /// A tabulated base forecast keeps its tails down to this mass, for a parent may pull it into them.
 const FLOOR: f64 = 1e-40;
@@ -19,8 +19,8 @@ const FLOOR: f64 = 1e-40;
 /// The base forecast, given that it takes a value the sum can take. `None` if it never does.
 ///
 /// A count keeps its tails down to `cut`.
-pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Option<Law>> {
-    let (support, tolerance) = (sum.support(), effort.tolerance);
+pub fn restrict(base: &Law, sum: &Sum, cut: f64, accuracy: Accuracy) -> Result<Option<Law>> {
+    let (support, tolerance) = (sum.support(), accuracy.tolerance);
     let Some(base) = on_scale(base, sum.is_whole(), support, cut, tolerance)? else {
         return Ok(None);
     };
@@ -28,20 +28,20 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Optio
     let runs = if is_spread && support.width() == 0.0 {
         return Ok(Some(Point::law(support.lo, false)));
     } else if is_spread && sum.is_discrete() {
-        if let Some(atoms) = on_atoms(&base, sum, effort)? {
+        if let Some(atoms) = on_atoms(&base, sum, accuracy)? {
             return Ok(Piecewise::law(atoms, false).ok());
         }
         vec![support]
     } else {
         let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
-        if is_spread && sum.may_have_valleys() { without_valleys(runs, sum, effort)? } else { runs }
+        if is_spread && sum.may_have_gaps() { without_gaps(runs, sum, accuracy)? } else { runs }
     };
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));
     }
     if sum.is_whole()
         && base.width(0.0) <= WIDEST
-        && let Some(all) = base.lattice(0.0, Depth { cut, room: support.hi - base.support().lo })
+        && let Some(all) = base.lattice(0.0, Truncation { cut, room: support.hi - base.support().lo })
     {
         let mut kept = Lattice::zeros(all.window());
         for run in
@@ -53,7 +53,7 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, effort: Effort) -> Result<Optio
     }
     let margin = if sum.is_whole() { 0.499 } else { 0.0 };
     let runs: Vec<_> = runs.iter().map(|&run| run + Interval::new(-margin, margin)).collect();
-    let segments = reweighted(&base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&runs));
+    let segments = reweighted(&base, 0.0, MeshTolerance::relative(tolerance, FLOOR), Reweight::within(&runs));
     Ok(Piecewise::law(segments, sum.is_whole()).ok())
 }
 
@@ -74,13 +74,13 @@ pub fn on_scale(base: &Law, whole: bool, support: Interval, cut: f64, tolerance:
         _ if base.width(0.0).min(shared.width()) <= WIDEST / 16.0 => rounded(base, support, cut),
         _ => {
             let segments =
-                reweighted(base, 0.0, Fineness::relative(tolerance, FLOOR), Reweight::within(&[shared]));
+                reweighted(base, 0.0, MeshTolerance::relative(tolerance, FLOOR), Reweight::within(&[shared]));
             Piecewise::law(segments, true).ok()
         }
     })
 }
 
-/// The mass between two places, from the tails at each, with no loss of accuracy far out.
+/// The mass between two points, from the tails at each, with no loss of accuracy far out.
 fn mass_between(from: (f64, f64), to: (f64, f64)) -> f64 {
     if to.0 < 0.5 { to.0 - from.0 } else { from.1 - to.1 }.max(0.0)
 }

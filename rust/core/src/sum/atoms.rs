@@ -2,7 +2,7 @@
 
 use super::Piece;
 use crate::error::Result;
-use crate::grid::Ruler;
+use crate::grid::Grid;
 use crate::lattice::Lattice;
 use crate::parallel::Workers;
 use crate::segment::{self, Segment};
@@ -89,22 +89,22 @@ pub fn convolve(
     workers: &Workers,
 ) -> Result<(Vec<Segment>, Lattice)> {
     let (mut atoms, mut spread) = (vec![Segment::atom(0.0, 1.0)], Lattice::default());
-    let mut ruler = Ruler { origin: 0.0, spacing };
+    let mut grid = Grid { origin: 0.0, spacing };
     let mut light = light / pieces.iter().map(Piece::heaviest_atom).product::<f64>();
     for piece in pieces {
         workers.check()?;
-        let (own_ruler, (own_atoms, own_spread)) = (piece.ruler(spacing), piece.separated());
+        let (own_grid, (own_atoms, own_spread)) = (piece.grid(spacing), piece.separated());
         let heavy = atoms.iter().filter(|atom| atom.mass > light).count();
         let affordable = heavy.clamp(CHEAP_PAIRS / own_atoms.len(), MOST_PAIRS / own_atoms.len()).max(1);
         let spilled;
         (atoms, spilled) = heaviest(atoms, affordable);
-        spread.add(ruler.lay(&spilled));
+        spread.add(grid.lay(&spilled));
         let everywhere = i64::MIN..i64::MAX;
-        spread = spread.convolve(&piece.lattice(own_ruler), everywhere.clone(), false);
-        spread.add(ruler.deposit(&atoms).convolve(&own_ruler.lay(&own_spread), everywhere, false));
+        spread = spread.convolve(&piece.lattice(own_grid), everywhere.clone(), false);
+        spread.add(grid.deposit(&atoms).convolve(&own_grid.lay(&own_spread), everywhere, false));
         spread = spread.trimmed(1e-17);
         atoms = joined(pairs(&atoms, &own_atoms));
-        ruler.origin += own_ruler.origin;
+        grid.origin += own_grid.origin;
         light *= piece.heaviest_atom();
     }
     Ok((atoms, spread))

@@ -1,15 +1,15 @@
 //! Continuous sums, on a grid that refines itself until its own error estimate is met.
 
 use super::merge::merge_all;
-use super::{Effort, Piece, Sum, Term, atoms, check_size};
+use super::{Accuracy, Piece, Sum, Term, atoms, check_size};
 use crate::cumulants::Moments;
 use crate::error::Result;
-use crate::grid::{Ruler, roughness};
+use crate::grid::{Grid, roughness};
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::law::{Law, Normal, Piecewise, Table};
 use crate::segment::{self, Segment};
-use crate::tabulate::Fineness;
+use crate::tabulate::MeshTolerance;
 
 /// The tolerance at which the constants below apply as they stand.
 const USUAL_TOLERANCE: f64 = 1e-5;
@@ -34,15 +34,15 @@ pub fn refinement(tolerance: f64) -> f64 {
 }
 
 impl Sum<'_> {
-    pub(super) fn continuous(&self, effort: Effort) -> Result<Law> {
+    pub(super) fn continuous(&self, accuracy: Accuracy) -> Result<Law> {
         let (moments, support) = (self.moments(0.0), self.support());
         check_size(moments, self.whole)?;
-        let pieces = self.pieces(effort)?;
+        let pieces = self.pieces(accuracy)?;
         let segments = match pieces.as_slice() {
             [piece] => piece.segments().to_vec(),
-            _ => match atoms::enumerate(&pieces, 1e-4 * effort.tolerance, effort.workers)? {
+            _ => match atoms::enumerate(&pieces, 1e-4 * accuracy.tolerance, accuracy.workers)? {
                 Some(atoms) => atoms,
-                None => resolve(&pieces, support + Interval::point(-self.shift), effort)?,
+                None => resolve(&pieces, support + Interval::point(-self.shift), accuracy)?,
             },
         };
         let mut segments = segment::mapped(&segments, 1.0, self.shift);
@@ -55,14 +55,15 @@ impl Sum<'_> {
     }
 
     /// Its heavier atoms, if it is discrete and they hold most of its mass.
-    pub fn heavier_atoms(&self, effort: Effort) -> Result<Option<Vec<Segment>>> {
-        let atoms = atoms::enumerate(&self.pieces(effort)?, 0.2, effort.workers)?;
+    pub fn heavier_atoms(&self, accuracy: Accuracy) -> Result<Option<Vec<Segment>>> {
+        let atoms = atoms::enumerate(&self.pieces(accuracy)?, 0.2, accuracy.workers)?;
         Ok(atoms.map(|atoms| segment::mapped(&atoms, 1.0, self.shift)))
     }
 
     /// The summands, with those that have an exact sum added up first: normals, and counts of one weight.
-    fn pieces(&self, effort: Effort) -> Result<Vec<Piece>> {
-        let piece = |law, theta, weight| Piece::new(law, theta, weight, Fineness::plain(effort.tolerance));
+    fn pieces(&self, accuracy: Accuracy) -> Result<Vec<Piece>> {
+        let piece =
+            |law, theta, weight| Piece::new(law, theta, weight, MeshTolerance::plain(accuracy.tolerance));
         let (mut pieces, mut normal) = (Vec::new(), Moments::default());
         let mut counts = Vec::new();
         for term in &self.terms {
@@ -84,7 +85,11 @@ impl Sum<'_> {
             groups.chain([(Sum { compound: self.compound.clone(), ..Sum::new(true) }, 1.0)])
         {
             if group.terms.len() + group.compound.len() > 1 && group.fits_unit_grid(f64::INFINITY) {
-                pieces.push(piece(Table::law(&group.lattice(Depth::USUAL, effort.workers)?)?, 0.0, weight));
+                pieces.push(piece(
+                    Table::law(&group.lattice(Truncation::USUAL, accuracy.workers)?)?,
+                    0.0,
+                    weight,
+                ));
             } else {
                 pieces.extend(
                     group.terms.iter().map(|term| piece(term.law.as_ref().clone(), term.theta, weight)),
@@ -112,45 +117,48 @@ fn snap_atoms(segments: &mut [Segment]) {
 
 /// A sum on one grid: its atoms, and the rest.
 struct OnGrid {
-    ruler: Ruler,
+    grid: Grid,
     atoms: Vec<Segment>,
     spread: Lattice,
 }
 
 impl OnGrid {
-    fn new(pieces: &[Piece], spacing: f64, effort: Effort) -> Result<Self> {
+    fn new(pieces: &[Piece], spacing: f64, accuracy: Accuracy) -> Result<Self> {
         let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
-        let ruler = Ruler { origin: pieces.iter().map(|piece| piece.ruler(spacing).origin).sum(), spacing };
-        if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4 * effort.tolerance {
-            let (atoms, spread) = atoms::convolve(pieces, spacing, 0.5 * effort.tolerance, effort.workers)?;
-            return Ok(Self { ruler, atoms, spread });
+        let grid = Grid { origin: pieces.iter().map(|piece| piece.grid(spacing).origin).sum(), spacing };
+        if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4 * accuracy.tolerance {
+            let (atoms, spread) =
+                atoms::convolve(pieces, spacing, 0.5 * accuracy.tolerance, accuracy.workers)?;
+            return Ok(Self { grid, atoms, spread });
         }
         let part = |index: usize| {
-            effort.workers.check()?;
-            Ok(pieces[index].lattice(pieces[index].ruler(spacing)))
+            accuracy.workers.check()?;
+            Ok(pieces[index].lattice(pieces[index].grid(spacing)))
         };
-        let mut spread = merge_all(pieces.len(), part, Depth { cut: 1e-15, ..Depth::USUAL }, effort.workers)?;
-        ruler.sharpen(&mut spread, moments.var);
-        Ok(Self { ruler, atoms: Vec::new(), spread })
+        let mut spread =
+            merge_all(pieces.len(), part, Truncation { cut: 1e-15, ..Truncation::USUAL }, accuracy.workers)?;
+        grid.sharpen(&mut spread, moments.var);
+        Ok(Self { grid, atoms: Vec::new(), spread })
     }
 
     /// The estimated error in the CDF from `lo` to `hi`.
     fn error(&self, lo: f64, hi: f64) -> f64 {
-        roughness(&self.spread, Interval::new(self.ruler.position(lo), self.ruler.position(hi)))
+        roughness(&self.spread, Interval::new(self.grid.position(lo), self.grid.position(hi)))
     }
 
     fn segments(self, support: Interval) -> Vec<Segment> {
-        segment::added(self.ruler.cells(&self.spread, support), self.atoms)
+        segment::added(self.grid.cells(&self.spread, support), self.atoms)
     }
 }
 
-fn first_spacing(pieces: &[Piece], effort: Effort) -> f64 {
+fn first_spacing(pieces: &[Piece], accuracy: Accuracy) -> f64 {
     let var = |pieces: &mut dyn Iterator<Item = &Piece>| pieces.map(|piece| piece.moments.var).sum::<f64>();
     // Each piece's error in the third moment goes as spacing³, and these add up.
     let caution = if pieces.iter().all(|piece| piece.is_gentle) { 1.0 } else { 1.8 };
-    let resolution = caution * FIRST_RESOLUTION * refinement(effort.tolerance) * (pieces.len() as f64).cbrt();
-    let spacing = (var(&mut pieces.iter()).sqrt() / resolution).min(effort.spacing);
-    if pieces.iter().all(|piece| piece.heaviest_atom() < effort.tolerance) {
+    let resolution =
+        caution * FIRST_RESOLUTION * refinement(accuracy.tolerance) * (pieces.len() as f64).cbrt();
+    let spacing = (var(&mut pieces.iter()).sqrt() / resolution).min(accuracy.spacing);
+    if pieces.iter().all(|piece| piece.heaviest_atom() < accuracy.tolerance) {
         return spacing;
     }
     // A coarse grid would blur a comb of atoms into something that only looks smooth.
@@ -159,22 +167,22 @@ fn first_spacing(pieces: &[Piece], effort: Effort) -> f64 {
         let spreads = pieces.iter().map(|piece| segment::summary(&piece.separated().1).1.var);
         smoothing = spreads.fold(f64::INFINITY, f64::min);
     }
-    spacing.min(smoothing.sqrt() / (ATOM_RESOLUTION * refinement(effort.tolerance)))
+    spacing.min(smoothing.sqrt() / (ATOM_RESOLUTION * refinement(accuracy.tolerance)))
 }
 
-fn resolve(pieces: &[Piece], support: Interval, effort: Effort) -> Result<Vec<Segment>> {
+fn resolve(pieces: &[Piece], support: Interval, accuracy: Accuracy) -> Result<Vec<Segment>> {
     let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
     let width = pieces.iter().map(Piece::width).fold(18.0 * moments.sd(), f64::max);
-    let (goal, finest) = (0.4 * effort.tolerance, width / most_points(effort.tolerance));
+    let (goal, finest) = (0.4 * accuracy.tolerance, width / most_points(accuracy.tolerance));
     if !(moments.sd() > 1e-13 * moments.mean.abs() && finest.is_normal()) {
         return Ok(vec![Segment::atom(moments.mean, 1.0)]);
     }
-    let mut spacing = first_spacing(pieces, effort).max(finest);
+    let mut spacing = first_spacing(pieces, accuracy).max(finest);
     loop {
-        let sum = OnGrid::new(pieces, spacing, effort)?;
+        let sum = OnGrid::new(pieces, spacing, accuracy)?;
         let (points, mut error) = (sum.spread.mass.len() as f64, sum.error(f64::NEG_INFINITY, f64::INFINITY));
         if error <= goal {
-            return Ok(compact(sum.segments(support), effort));
+            return Ok(compact(sum.segments(support), accuracy));
         }
         if points >= 8.0 * END_CELLS || spacing == finest {
             let (hull, margin): (Interval, _) = (pieces.iter().map(Piece::hull).sum(), END_CELLS * spacing);
@@ -187,10 +195,10 @@ fn resolve(pieces: &[Piece], support: Interval, effort: Effort) -> Result<Vec<Se
                 let mut segments = sum.segments(support);
                 for (side, error) in [1.0, -1.0].into_iter().zip(rough) {
                     if error > goal {
-                        segments = with_sharp_end(&segments, pieces, side, margin, effort)?;
+                        segments = with_sharp_end(&segments, pieces, side, margin, accuracy)?;
                     }
                 }
-                return Ok(compact(segments, effort));
+                return Ok(compact(segments, accuracy));
             }
         }
         // Among atoms the error falls only in step with the spacing.
@@ -208,7 +216,7 @@ fn with_sharp_end(
     pieces: &[Piece],
     side: f64,
     mut reach: f64,
-    effort: Effort,
+    accuracy: Accuracy,
 ) -> Result<Vec<Segment>> {
     let own_end = |piece: &Piece| piece.hull().end_towards(-side);
     let end: f64 = pieces.iter().map(own_end).sum();
@@ -222,10 +230,10 @@ fn with_sharp_end(
     while reach > (1e-12 * end.abs()).max(1e-140) {
         let cut = |part: &Vec<Segment>| {
             let law = Piecewise::law(segment::between(part, 0.0, 1.25 * reach), false)?;
-            Ok(Piece::new(law, 0.0, 1.0, Fineness::plain(effort.tolerance)))
+            Ok(Piece::new(law, 0.0, 1.0, MeshTolerance::plain(accuracy.tolerance)))
         };
         let cut_pieces = parts.iter().map(cut).collect::<Result<Vec<_>>>()?;
-        let finer = OnGrid::new(&cut_pieces, reach / (END_CELLS * ZOOM), effort)?;
+        let finer = OnGrid::new(&cut_pieces, reach / (END_CELLS * ZOOM), accuracy)?;
         let error = finer.error(f64::NEG_INFINITY, reach / ZOOM);
         let inside = segment::between(&finer.segments(Interval::NONNEGATIVE), 0.0, reach);
         let (mass, share) = (segment::total(&near), segment::total(&inside));
@@ -233,7 +241,7 @@ fn with_sharp_end(
             break;
         }
         near = segment::with_total(inside, mass);
-        if error * mass / share <= 0.4 * effort.tolerance {
+        if error * mass / share <= 0.4 * accuracy.tolerance {
             break;
         }
         reach /= ZOOM;
@@ -252,9 +260,9 @@ fn with_sharp_end(
 }
 
 /// Joins the cells that a fine grid wasted on smooth stretches.
-pub fn compact(segments: Vec<Segment>, effort: Effort) -> Vec<Segment> {
-    if segments.len() > 2048 && (effort.spacing.is_infinite() || segments.iter().any(Segment::is_atom)) {
-        segment::simplified(segments, 0.02 * effort.tolerance)
+pub fn compact(segments: Vec<Segment>, accuracy: Accuracy) -> Vec<Segment> {
+    if segments.len() > 2048 && (accuracy.spacing.is_infinite() || segments.iter().any(Segment::is_atom)) {
+        segment::simplified(segments, 0.02 * accuracy.tolerance)
     } else {
         segments
     }

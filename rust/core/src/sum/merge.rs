@@ -6,7 +6,7 @@ use std::mem::take;
 
 use crate::error::{Error, Result};
 use crate::kernels::Spectrum;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::parallel::Workers;
 
 /// The lattices that one task merges, and how many of the longest it leaves for a later round.
@@ -19,11 +19,11 @@ const LONGEST: usize = 1 << 25;
 pub fn merge_all(
     count: usize,
     part: impl Fn(usize) -> Result<Lattice> + Sync,
-    depth: Depth,
+    truncation: Truncation,
     workers: &Workers,
 ) -> Result<Lattice> {
     let reduce = |mut lattices: Vec<Lattice>, until: usize| {
-        let left = merge(&mut lattices, until, None, depth, workers)?;
+        let left = merge(&mut lattices, until, None, truncation, workers)?;
         Ok(left.into_iter().map(|index| take(&mut lattices[index])).collect::<Vec<_>>())
     };
     let mut lattices = match count {
@@ -42,20 +42,20 @@ pub fn merge_all(
     Ok(reduce(lattices, 1)?.swap_remove(0))
 }
 
-/// Two lattices that were convolved, by their places, and their spectra if that took the FFT.
+/// Two lattices that were convolved, by their indices, and their spectra if that took the FFT.
 pub(super) struct Pair {
     pub halves: [usize; 2],
     pub spectra: Option<[Spectrum; 2]>,
 }
 
-/// Appends the convolution of the two shortest until `until` are left, and returns the places of those.
+/// Appends the convolution of the two shortest until `until` are left, and returns the indices of those.
 ///
 /// The inputs are dropped as it goes, unless there is a `record` of the pairs to keep.
 pub(super) fn merge(
     nodes: &mut Vec<Lattice>,
     until: usize,
     mut record: Option<&mut Vec<Pair>>,
-    depth: Depth,
+    truncation: Truncation,
     workers: &Workers,
 ) -> Result<Vec<usize>> {
     let mut shortest: BinaryHeap<_> =
@@ -74,13 +74,13 @@ pub(super) fn merge(
             workers.check()?;
         }
         let start = nodes[a].start.saturating_add(nodes[b].start);
-        let window = start..start.saturating_add(depth.room as i64).saturating_add(1);
-        let (sum, spectra) = nodes[a].convolve_keeping(&nodes[b], window, depth.is_relative());
+        let window = start..start.saturating_add(truncation.room as i64).saturating_add(1);
+        let (sum, spectra) = nodes[a].convolve_keeping(&nodes[b], window, truncation.is_relative());
         match &mut record {
             Some(pairs) => pairs.push(Pair { halves: [a, b], spectra }),
             None => (nodes[a], nodes[b]) = Default::default(),
         }
-        let sum = sum.trimmed(depth.cut);
+        let sum = sum.trimmed(truncation.cut);
         shortest.push(Reverse((sum.mass.len(), nodes.len())));
         nodes.push(sum);
     }

@@ -2,7 +2,7 @@
 
 use super::merge::{Pair, merge};
 use crate::error::Result;
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::parallel::Workers;
 
 /// Parts, and the pairs in which they were convolved.
@@ -16,10 +16,10 @@ pub struct MergeTree {
 
 impl MergeTree {
     /// Convolves one or more parts.
-    pub fn new(mut parts: Vec<Lattice>, depth: Depth, workers: &Workers) -> Result<Self> {
+    pub fn new(mut parts: Vec<Lattice>, truncation: Truncation, workers: &Workers) -> Result<Self> {
         let mut pairs = Vec::with_capacity(parts.len());
-        merge(&mut parts, 1, Some(&mut pairs), depth, workers)?;
-        Ok(Self { nodes: parts, pairs, is_relative: depth.is_relative() })
+        merge(&mut parts, 1, Some(&mut pairs), truncation, workers)?;
+        Ok(Self { nodes: parts, pairs, is_relative: truncation.is_relative() })
     }
 
     /// The convolution of all the parts.

@@ -21,7 +21,7 @@ use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::kernels::Powers;
-use crate::lattice::{Depth, WIDEST};
+use crate::lattice::{Truncation, WIDEST};
 use crate::law::{Growth, LARGEST_COUNT, LARGEST_VALUE, Law, NegativeBinomial, Normal, Point, Table};
 use crate::parallel::Workers;
 use crate::root::{self, Domain, Root};
@@ -29,21 +29,21 @@ use crate::tabulate::tilted;
 
 /// How exactly a sum's distribution is wanted, and who is to work it out.
 #[derive(Clone, Copy)]
-pub struct Effort<'a> {
+pub struct Accuracy<'a> {
     /// The error allowed in a continuous CDF.
     pub tolerance: f64,
     /// The window wanted of a count.
-    pub depth: Depth,
+    pub truncation: Truncation,
     /// The widest spacing that will do for a continuous grid.
     pub spacing: f64,
     /// The threads to use.
     pub workers: &'a Workers<'a>,
 }
 
-impl<'a> Effort<'a> {
+impl<'a> Accuracy<'a> {
     /// What a final result needs.
     pub fn new(tolerance: f64, workers: &'a Workers<'a>) -> Self {
-        Self { tolerance, depth: Depth::USUAL, spacing: f64::INFINITY, workers }
+        Self { tolerance, truncation: Truncation::USUAL, spacing: f64::INFINITY, workers }
     }
 }
 
@@ -160,8 +160,8 @@ impl<'a> Sum<'a> {
         })
     }
 
-    /// Whether some continuous summand has its mass in separate places.
-    pub fn may_have_valleys(&self) -> bool {
+    /// Whether some continuous summand has its mass in separate points.
+    pub fn may_have_gaps(&self) -> bool {
         self.terms.iter().filter(|term| !term.law.is_whole()).any(|term| match term.law.as_ref() {
             Law::Piecewise(law) => {
                 law.segments().windows(2).any(|pair| pair[1].lo - pair[0].hi > pair[0].width())
@@ -278,17 +278,17 @@ impl<'a> Sum<'a> {
     }
 
     /// Its distribution.
-    pub fn law(&self, effort: Effort) -> Result<Law> {
+    pub fn law(&self, accuracy: Accuracy) -> Result<Law> {
         let law = match self.as_single() {
-            Some((law, theta)) if !matches!(law, Law::Table(_)) => tilted(&law, theta, effort.tolerance)?,
-            _ if self.fits_unit_grid(effort.depth.room) => {
-                return Table::law(&self.lattice(effort.depth, effort.workers)?);
+            Some((law, theta)) if !matches!(law, Law::Table(_)) => tilted(&law, theta, accuracy.tolerance)?,
+            _ if self.fits_unit_grid(accuracy.truncation.room) => {
+                return Table::law(&self.lattice(accuracy.truncation, accuracy.workers)?);
             }
             _ if self.is_normal() => {
                 let moments = self.moments(0.0);
                 Normal::law(moments.mean, moments.sd())?
             }
-            _ => self.continuous(effort)?,
+            _ => self.continuous(accuracy)?,
         };
         check_size(law.moments(0.0), law.is_whole())?;
         Ok(law)

@@ -4,7 +4,7 @@ use super::merge::merge_all;
 use super::{Sum, check_size};
 use crate::error::{Error, Result};
 use crate::kernels::{Arch, Geometric, panjer};
-use crate::lattice::{Depth, Lattice};
+use crate::lattice::{Lattice, Truncation};
 use crate::law::{Family, NegativeBinomial};
 use crate::parallel::Workers;
 
@@ -13,22 +13,23 @@ const LOWEST_START: f64 = -500.0;
 
 impl Sum<'_> {
     /// Its masses, for a sum that [`fits_unit_grid`](Self::fits_unit_grid).
-    pub fn lattice(&self, depth: Depth, workers: &Workers) -> Result<Lattice> {
+    pub fn lattice(&self, truncation: Truncation, workers: &Workers) -> Result<Lattice> {
         let spread = if self.terms.len() > 8 { 1.0 } else { self.moments(0.0).var };
         // A mean far below 1 keeps its relative accuracy only if the cut shrinks with it.
-        let depth = Depth { cut: (depth.cut * spread.min(1.0)).max(Depth::FULL.cut), ..depth };
+        let truncation =
+            Truncation { cut: (truncation.cut * spread.min(1.0)).max(Truncation::FULL.cut), ..truncation };
         let batches = self.batches();
         let part = |index: usize| match self.terms.get(index) {
             Some(term) => {
-                let room = if term.weight > 0.0 { depth.room / term.weight } else { f64::INFINITY };
-                let lattice = term.law.lattice(term.theta, Depth { room, ..depth });
+                let room = if term.weight > 0.0 { truncation.room / term.weight } else { f64::INFINITY };
+                let lattice = term.law.lattice(term.theta, Truncation { room, ..truncation });
                 let lattice = lattice.ok_or_else(|| Error::invalid("a summand is not a count"))?;
                 check_position(term.weight * lattice.start as f64)?;
                 Ok(lattice.times(term.weight as i64))
             }
-            None => Ok(batch_lattice(batches[index - self.terms.len()], depth)),
+            None => Ok(batch_lattice(batches[index - self.terms.len()], truncation)),
         };
-        let mut lattice = merge_all(self.terms.len() + batches.len(), part, depth, workers)?;
+        let mut lattice = merge_all(self.terms.len() + batches.len(), part, truncation, workers)?;
         check_position(self.shift + lattice.start as f64)?;
         lattice.start += self.shift as i64;
         Ok(lattice)
@@ -51,14 +52,14 @@ impl Sum<'_> {
     }
 }
 
-fn batch_lattice((laws, ln_zero): (&[NegativeBinomial], f64), depth: Depth) -> Lattice {
+fn batch_lattice((laws, ln_zero): (&[NegativeBinomial], f64), truncation: Truncation) -> Lattice {
     if let [law] = laws {
-        return law.lattice(0.0, depth).unwrap_or_default();
+        return law.lattice(0.0, truncation).unwrap_or_default();
     }
     let summands = laws.iter().map(|law| law.geometric());
-    let longest = (depth.room as usize).saturating_add(1);
-    Lattice { start: 0, mass: panjer(Arch::new(), summands, ln_zero.exp(), depth.cut, longest) }
-        .trimmed(depth.cut)
+    let longest = (truncation.room as usize).saturating_add(1);
+    Lattice { start: 0, mass: panjer(Arch::new(), summands, ln_zero.exp(), truncation.cut, longest) }
+        .trimmed(truncation.cut)
 }
 
 fn check_position(position: f64) -> Result<()> {

@@ -8,7 +8,7 @@ const MOST_SEGMENTS: usize = 1 << 21;
 
 /// How closely segments must follow a density.
 #[derive(Clone, Copy, Debug)]
-pub struct Fineness {
+pub struct MeshTolerance {
     /// The largest error in the CDF.
     pub error: f64,
     /// The largest relative error in the density.
@@ -19,7 +19,7 @@ pub struct Fineness {
     pub widest: f64,
 }
 
-impl Fineness {
+impl MeshTolerance {
     /// For a distribution that will be used as it stands.
     pub fn plain(tolerance: f64) -> Self {
         Self { error: tolerance / 8.0, bend: 0.1, floor: 1e-15, widest: f64::INFINITY }
@@ -33,7 +33,7 @@ impl Fineness {
 
 /// Segments under refinement, each with its density's relative departure from a straight line.
 pub(super) struct Mesh {
-    fineness: Fineness,
+    mesh_tolerance: MeshTolerance,
     ends: Interval,
     powers: (f64, f64),
     /// The log of the unit in which masses are held.
@@ -43,8 +43,8 @@ pub(super) struct Mesh {
 
 impl Mesh {
     /// For a density whose mass grows with these `powers` from the `ends` of its support.
-    pub(super) fn new(fineness: Fineness, ends: Interval, powers: (f64, f64)) -> Self {
-        Self { fineness, ends, powers, ln_unit: f64::MIN, done: Vec::new() }
+    pub(super) fn new(mesh_tolerance: MeshTolerance, ends: Interval, powers: (f64, f64)) -> Self {
+        Self { mesh_tolerance, ends, powers, ln_unit: f64::MIN, done: Vec::new() }
     }
 
     pub(super) fn into_segments(mut self) -> Vec<Segment> {
@@ -73,11 +73,11 @@ impl Mesh {
             let mut done = std::mem::take(&mut self.done);
             done.retain(|(segment, bend)| {
                 let parts = self.parts(segment, *bend, total);
-                let place = |k: u32| match k == parts {
+                let point = |k: u32| match k == parts {
                     true => segment.hi,
                     false => segment.lo + segment.width() * f64::from(k) / f64::from(parts),
                 };
-                open.extend((0..parts).filter(|_| parts > 1).map(|k| Interval::new(place(k), place(k + 1))));
+                open.extend((0..parts).filter(|_| parts > 1).map(|k| Interval::new(point(k), point(k + 1))));
                 parts == 1
             });
             self.done = done;
@@ -89,9 +89,9 @@ impl Mesh {
     }
 
     fn measure(&mut self, open: &[Interval], ln_density: &dyn Fn(&[f64]) -> Vec<f64>) {
-        let places: Vec<f64> =
+        let points: Vec<f64> =
             open.iter().flat_map(|span| GAUSS.map(|(s, _)| span.lo + s * span.width())).collect();
-        let mut values = ln_density(&places);
+        let mut values = ln_density(&points);
         let triples = values.as_chunks_mut::<3>().0;
         for (span, triple) in open.iter().zip(triples.iter_mut()) {
             let ln_width = span.width().ln();
@@ -131,18 +131,18 @@ impl Mesh {
 
     /// Into how many parts a segment must be divided.
     fn parts(&self, segment: &Segment, bend: f64, total: f64) -> u32 {
-        let (fineness, mass) = (self.fineness, segment.mass / total);
+        let (mesh_tolerance, mass) = (self.mesh_tolerance, segment.mass / total);
         let at_an_end = segment.lo == self.ends.lo || segment.hi == self.ends.hi;
         let floor = if at_an_end {
-            fineness.floor.max(1e-3 * fineness.error * fineness.bend)
+            mesh_tolerance.floor.max(1e-3 * mesh_tolerance.error * mesh_tolerance.bend)
         } else {
-            fineness.floor
+            mesh_tolerance.floor
         };
         if !(mass > floor) || segment.width() < 1e-13 * segment.lo.abs().max(1e-280) {
             return 1;
         }
-        let (in_cdf, in_density) = (0.1 * bend * mass / fineness.error, bend / fineness.bend);
-        let in_width = segment.width() / fineness.widest;
+        let (in_cdf, in_density) = (0.1 * bend * mass / mesh_tolerance.error, bend / mesh_tolerance.bend);
+        let in_width = segment.width() / mesh_tolerance.widest;
         if in_cdf.max(in_density).max(in_width) <= 1.0 {
             return 1;
         }

@@ -2,12 +2,12 @@
 
 mod mesh;
 
-pub use mesh::Fineness;
 use mesh::Mesh;
+pub use mesh::MeshTolerance;
 
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::lattice::Depth;
+use crate::lattice::Truncation;
 use crate::law::{Law, Piecewise, Point, Shape, Table};
 use crate::segment::{self, Segment};
 
@@ -22,7 +22,7 @@ pub type LnWeight<'a> = &'a dyn Fn(&mut [f64]);
 pub struct Reweight<'a> {
     /// Sorted intervals, outside which nothing is kept.
     pub within: &'a [Interval],
-    /// Places near which the weight has detail.
+    /// Points near which the weight has detail.
     pub cuts: &'a [f64],
     /// The weight on the density.
     pub density: LnWeight<'a>,
@@ -47,17 +47,17 @@ pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
     }
     match law.tilted(theta) {
         Some(exact) => Ok(exact),
-        None => Piecewise::law(tabulate(law, theta, Fineness::plain(tolerance)), law.is_whole()),
+        None => Piecewise::law(tabulate(law, theta, MeshTolerance::plain(tolerance)), law.is_whole()),
     }
 }
 
 /// The tilted distribution as segments with total mass 1 and the exact mean.
-pub fn tabulate(law: &Law, theta: f64, fineness: Fineness) -> Vec<Segment> {
+pub fn tabulate(law: &Law, theta: f64, mesh_tolerance: MeshTolerance) -> Vec<Segment> {
     let mut segments = match law {
         Law::Piecewise(law) if theta == 0.0 => {
-            law.segments().iter().filter(|s| s.mass > 1e-3 * fineness.floor).copied().collect()
+            law.segments().iter().filter(|s| s.mass > 1e-3 * mesh_tolerance.floor).copied().collect()
         }
-        _ => reweighted(law, theta, fineness, Reweight::within(&[Interval::ALL])),
+        _ => reweighted(law, theta, mesh_tolerance, Reweight::within(&[Interval::ALL])),
     };
     let mean = law.moments(theta).mean;
     if segments.is_empty() {
@@ -69,15 +69,15 @@ pub fn tabulate(law: &Law, theta: f64, fineness: Fineness) -> Vec<Segment> {
 }
 
 /// The tilted and reweighted distribution with total mass 1, or nothing if no mass is left.
-pub fn reweighted(law: &Law, theta: f64, fineness: Fineness, reweight: Reweight) -> Vec<Segment> {
+pub fn reweighted(law: &Law, theta: f64, mesh_tolerance: MeshTolerance, reweight: Reweight) -> Vec<Segment> {
     let (law, theta) = law.tilted(theta).map_or((law.clone(), theta), |exact| (exact, 0.0));
-    let law = listed(&law, fineness.floor).unwrap_or(law);
+    let law = listed(&law, mesh_tolerance.floor).unwrap_or(law);
     let Shape { atoms, spans, powers } = law.shape();
     let centre = law.bulk(theta).mean;
-    let ln_weighted = |places: &[f64], own: &mut [f64], weight: LnWeight| {
-        let mut weights = places.to_vec();
+    let ln_weighted = |points: &[f64], own: &mut [f64], weight: LnWeight| {
+        let mut weights = points.to_vec();
         weight(&mut weights);
-        for ((ln, x), weight) in own.iter_mut().zip(places).zip(weights) {
+        for ((ln, x), weight) in own.iter_mut().zip(points).zip(weights) {
             let sum = *ln + theta * (x - centre) + weight;
             *ln = if sum < f64::INFINITY { sum } else { f64::NEG_INFINITY };
         }
@@ -85,32 +85,32 @@ pub fn reweighted(law: &Law, theta: f64, fineness: Fineness, reweight: Reweight)
 
     let is_kept = |x: f64| {
         let slack = 1e-12 * x.abs();
-        let place = reweight.within.partition_point(|run| run.hi < x - slack);
-        reweight.within.get(place).is_some_and(|run| run.lo <= x + slack)
+        let index = reweight.within.partition_point(|run| run.hi < x - slack);
+        reweight.within.get(index).is_some_and(|run| run.lo <= x + slack)
     };
-    let (places, mut ln_atoms): (Vec<f64>, Vec<f64>) =
+    let (points, mut ln_atoms): (Vec<f64>, Vec<f64>) =
         atoms.into_iter().filter(|&(x, _)| is_kept(x)).map(|(x, mass)| (x, mass.ln())).unzip();
-    ln_weighted(&places, &mut ln_atoms, reweight.atoms);
+    ln_weighted(&points, &mut ln_atoms, reweight.atoms);
 
     let ends = spans.first().zip(spans.last()).map_or(Interval::ALL, |(a, b)| Interval::new(a.lo, b.hi));
     let powers = powers.unwrap_or((1.0, 1.0));
-    let mut cuts = if spans.is_empty() { Vec::new() } else { landmarks(&law, theta) };
+    let mut cuts = if spans.is_empty() { Vec::new() } else { breakpoints(&law, theta) };
     let reach = Interval::new(*cuts.first().unwrap_or(&0.0), *cuts.last().unwrap_or(&0.0));
-    cuts.extend(pole_cuts(&cuts, ends, powers, fineness.error));
+    cuts.extend(pole_cuts(&cuts, ends, powers, mesh_tolerance.error));
     cuts.extend(reweight.cuts);
     cuts.sort_by(f64::total_cmp);
-    let density = |places: &[f64]| {
-        let mut values = places.to_vec();
+    let density = |points: &[f64]| {
+        let mut values = points.to_vec();
         law.ln_density(&mut values);
-        ln_weighted(places, &mut values, reweight.density);
+        ln_weighted(points, &mut values, reweight.density);
         values
     };
-    let mut mesh = Mesh::new(fineness, ends, powers);
+    let mut mesh = Mesh::new(mesh_tolerance, ends, powers);
     let mut atoms = mesh.refine(seeds(&spans, reweight.within, reach, &cuts), &density, &ln_atoms);
-    atoms.iter_mut().zip(places).for_each(|(atom, x)| (atom.lo, atom.hi) = (x, x));
+    atoms.iter_mut().zip(points).for_each(|(atom, x)| (atom.lo, atom.hi) = (x, x));
 
     let mut segments = segment::added(mesh.into_segments(), atoms);
-    let floor = fineness.floor * segment::total(&segments);
+    let floor = mesh_tolerance.floor * segment::total(&segments);
     let is_light = |s: &Segment| s.mass <= if s.is_atom() { 1e-3 * floor } else { floor };
     let last = segments.iter().rposition(|s| !is_light(s)).map_or(0, |last| last + 1);
     segments.truncate(last);
@@ -124,28 +124,28 @@ fn listed(law: &Law, floor: f64) -> Option<Law> {
         Law::Table(_) => None,
         Law::Inflated(inflated) => Some(inflated.over(listed(inflated.base(), floor)?)),
         _ if law.width(0.0) > WIDEST_LISTED => None,
-        _ => Table::law(&law.lattice(0.0, Depth { cut: 1e-3 * floor, ..Depth::USUAL })?).ok(),
+        _ => Table::law(&law.lattice(0.0, Truncation { cut: 1e-3 * floor, ..Truncation::USUAL })?).ok(),
     }
 }
 
-/// Sorted places, dense near the tilted mean and sparse far off, out to where no float holds the density.
-pub fn landmarks(law: &Law, theta: f64) -> Vec<f64> {
+/// Sorted points, dense near the tilted mean and sparse far off, out to where no float holds the density.
+pub fn breakpoints(law: &Law, theta: f64) -> Vec<f64> {
     let (bulk, support) = (law.bulk(theta), law.support());
     let unit = bulk.sd().max(1e-15 * bulk.mean.abs()).max(1e-300);
-    let mut places = vec![bulk.mean];
+    let mut points = vec![bulk.mean];
     for (sign, end) in [(-1.0, support.lo), (1.0, support.hi)] {
         let farthest = if end.is_finite() { (end - bulk.mean).abs() } else { 20.0 * law.width(theta) };
         let steps = std::iter::successors(Some(1.0f64), |&k| Some(if k < 4.0 { k + 1.0 } else { 1.5 * k }));
-        places.extend(steps.map(|k| k * unit).take_while(|&d| d < farthest).map(|d| bulk.mean + sign * d));
-        places.push(if end.is_finite() { end } else { bulk.mean + sign * farthest });
+        points.extend(steps.map(|k| k * unit).take_while(|&d| d < farthest).map(|d| bulk.mean + sign * d));
+        points.push(if end.is_finite() { end } else { bulk.mean + sign * farthest });
     }
-    places.sort_by(f64::total_cmp);
-    places
+    points.sort_by(f64::total_cmp);
+    points
 }
 
-/// Places that halve the distance to a pole, until what is left is too light or too near to matter.
+/// Points that halve the distance to a pole, until what is left is too light or too near to matter.
 fn pole_cuts(cuts: &[f64], ends: Interval, powers: (f64, f64), error: f64) -> Vec<f64> {
-    let mut places = Vec::new();
+    let mut points = Vec::new();
     for (end, power) in
         [(ends.lo, powers.0), (ends.hi, powers.1)].into_iter().filter(|&(_, power)| power < 1.0)
     {
@@ -153,9 +153,9 @@ fn pole_cuts(cuts: &[f64], ends: Interval, powers: (f64, f64), error: f64) -> Ve
         let gap = gaps.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
         let nearest = (gap.abs() * (1e-2 * error).powf(1.0 / power).max(1e-40)).max(1e-13 * end.abs());
         let halved = std::iter::successors(Some(0.5 * gap), |gap| Some(0.5 * gap));
-        places.extend(halved.take_while(|gap| gap.abs() > nearest).map(|gap| end + gap));
+        points.extend(halved.take_while(|gap| gap.abs() > nearest).map(|gap| end + gap));
     }
-    places
+    points
 }
 
 /// The parts of the spans that are wanted and in reach, divided at the cuts.

@@ -3,23 +3,24 @@
 //! The three entry points keep nothing between calls. Each repeats the upward pass, which is cheap, so that
 //! leaves and draws cost nothing until they are asked for.
 
-mod ascent;
-mod bundles;
-mod descent;
+mod downward;
+mod methods;
+mod partial_sums;
 mod problem;
-mod rules;
 mod split;
 mod structure;
+mod upward;
 
-pub use ascent::Status;
-pub use problem::{Method, Problem};
+pub use methods::Method;
+pub use problem::Problem;
 pub use structure::Structure;
+pub use upward::Status;
 
 use crate::error::{Error, Result};
 use crate::law::Law;
 use crate::parallel::Workers;
-use ascent::Ascent;
 use problem::Step;
+use upward::UpwardPass;
 
 /// The reconciled aggregates. Every table has one row an aggregate and one column a step.
 #[derive(Default)]
@@ -34,12 +35,9 @@ pub struct Solution {
 
 /// Reconciles every step, as far as the aggregates.
 pub fn reconcile(problem: &Problem, workers: &Workers) -> Result<Solution> {
-    let steps = each_step(problem, vec![(); problem.steps], workers, |ascent, ()| {
-        let marginals = ascent.aggregate_marginals()?.into_iter();
-        Ok(marginals
-            .zip(&ascent.verdicts)
-            .map(|(law, verdict)| (law, verdict.gamma, verdict.status))
-            .collect())
+    let steps = each_step(problem, vec![(); problem.steps], workers, |upward, ()| {
+        let marginals = upward.aggregate_marginals()?.into_iter();
+        Ok(marginals.zip(&upward.updates).map(|(law, update)| (law, update.gamma, update.status)).collect())
     })?;
     let (marginals, gammas, statuses) = by_node(steps, problem.structure.aggregates()).collect();
     Ok(Solution { marginals, gammas, statuses })
@@ -50,8 +48,8 @@ pub fn leaves(problem: &Problem, marginals: &[Law], workers: &Workers) -> Result
     if marginals.len() != problem.means.len() {
         return Err(Error::invalid("the marginals do not fit the hierarchy"));
     }
-    let steps = each_step(problem, (0..problem.steps).collect(), workers, |ascent, step| {
-        ascent.leaf_marginals(|node| &marginals[node * problem.steps + step])
+    let steps = each_step(problem, (0..problem.steps).collect(), workers, |upward, step| {
+        upward.leaf_marginals(|node| &marginals[node * problem.steps + step])
     })?;
     Ok(by_node(steps, problem.structure.leaves()).collect())
 }
@@ -70,7 +68,7 @@ pub fn sample(problem: &Problem, seed: u64, out: &mut [f64], workers: &Workers) 
     for (cell, row) in out.chunks_mut(out.len() / cells).enumerate() {
         steps[cell % problem.steps].push(row);
     }
-    each_step(problem, steps, workers, |ascent, rows| ascent.draws(seed, rows)).map(drop)
+    each_step(problem, steps, workers, |upward, rows| upward.draws(seed, rows)).map(drop)
 }
 
 /// Runs the upward pass of each step, then `finish` with that step's item.
@@ -78,13 +76,13 @@ fn each_step<I: Send, T: Send>(
     problem: &Problem,
     items: Vec<I>,
     workers: &Workers,
-    finish: impl Fn(&Ascent, I) -> Result<T> + Sync,
+    finish: impl Fn(&UpwardPass, I) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     problem.check()?;
     workers.map_owned(items, |index, item| {
         let workers = workers.shared_by(problem.steps);
         let step = Step::new(problem, index, &workers);
-        rules::ascend(&step).and_then(|ascent| finish(&ascent, item)).map_err(|error| error.in_step(index))
+        UpwardPass::run(&step).and_then(|upward| finish(&upward, item)).map_err(|error| error.in_step(index))
     })
 }
 

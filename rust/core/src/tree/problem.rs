@@ -1,42 +1,17 @@
 //! What is to be reconciled, and one step's view of it.
 
-use super::Structure;
+use super::{Method, Structure};
 use crate::error::{Error, Result};
+use crate::lattice::Truncation;
 use crate::law::{LARGEST_VALUE, Law};
 use crate::parallel::Workers;
-use crate::sum::Effort;
+use crate::restrict::restrict;
+use crate::sum::{Accuracy, Sum};
 
-/// A way to reconcile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Method {
-    /// Sums of the leaves, untilted.
-    Convolution,
-    /// Each aggregate is the sum of its untilted leaves, tilted.
-    Independent,
-    /// Each aggregate is the sum of its tilted children, tilted.
-    Sequential,
-    /// Like `Sequential`, and the tilts carry down to the leaves.
-    CoherentTilt,
-    /// The sum of the children times the base forecast.
-    Conditioning,
-    /// The base forecast replaces the sum of the children.
-    TopDown,
-    /// The wider of the two, at a precision-weighted mean.
-    Blend,
-    /// Sums of the leaves, each under the tilt that [`crate::projection`] found for it.
-    Projection,
-}
-
-impl Method {
-    /// Whether its marginals belong to one joint distribution that adds up.
-    pub fn is_coherent(self) -> bool {
-        !matches!(self, Self::Independent | Self::Sequential)
-    }
-
-    fn needs_a_tree(self) -> bool {
-        !matches!(self, Self::Convolution | Self::Independent | Self::Projection)
-    }
-}
+/// The tail mass that the root's base forecast may lose. Only a parent could pull a node further out.
+const ROOT_CUT: f64 = 1e-25;
+/// In a smaller hierarchy a level is over too soon to be worth a look at the clock.
+const NODES_WORTH_POLLING: usize = 256;
 
 /// Base forecasts on a structure. Every table has one row a node and one column a step.
 pub struct Problem<'a> {
@@ -48,14 +23,14 @@ pub struct Problem<'a> {
     pub leaves: &'a [Law],
     /// The aggregates' base means; NaN where there is no forecast.
     pub means: &'a [f64],
-    /// For each mean, the place in `bases` of its distribution, or −1. Empty if there are only means.
-    pub base_places: &'a [i64],
+    /// For each mean, the index in `bases` of its distribution, or −1. Empty if there are only means.
+    pub base_indices: &'a [i64],
     /// The aggregates' base distributions.
     pub bases: &'a [Law],
     /// A tilt for each leaf. Empty unless a projection has been solved.
     pub leaf_tilts: &'a [f64],
     /// How to reconcile.
-    pub method: Method,
+    pub method: &'static Method,
     /// The error allowed in a continuous CDF.
     pub tolerance: f64,
 }
@@ -63,8 +38,8 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// An aggregate's base distribution at a step, if it has one.
     pub(crate) fn base(&self, aggregate: usize, step: usize) -> Option<&'a Law> {
-        let place = *self.base_places.get(aggregate * self.steps + step)?;
-        self.bases.get(usize::try_from(place).ok()?)
+        let index = *self.base_indices.get(aggregate * self.steps + step)?;
+        self.bases.get(usize::try_from(index).ok()?)
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -73,17 +48,17 @@ impl<'a> Problem<'a> {
             && self.leaves.len() == structure.leaves() * self.steps
             && (self.leaf_tilts.is_empty() || self.leaf_tilts.len() == self.leaves.len())
             && self.means.len() == structure.aggregates() * self.steps
-            && (self.base_places.is_empty() || self.base_places.len() == self.means.len())
-            && self.base_places.iter().all(|&place| place < self.bases.len() as i64)
-            && (structure.is_tree() || !self.method.needs_a_tree());
+            && (self.base_indices.is_empty() || self.base_indices.len() == self.means.len())
+            && self.base_indices.iter().all(|&index| index < self.bases.len() as i64)
+            && (structure.is_tree() || !self.method.needs_tree);
         if !fits {
             return Err(Error::invalid("the forecasts do not fit the hierarchy and the method"));
         }
-        let Some(place) = self.means.iter().position(|mean| mean.abs() > LARGEST_VALUE) else {
+        let Some(index) = self.means.iter().position(|mean| mean.abs() > LARGEST_VALUE) else {
             return Ok(());
         };
-        let cause = format!("the base mean is {:e}, past the limit of {LARGEST_VALUE:e}", self.means[place]);
-        Err(Error::limit(cause).at(place / self.steps).in_step(place % self.steps))
+        let cause = format!("the base mean is {:e}, past the limit of {LARGEST_VALUE:e}", self.means[index]);
+        Err(Error::limit(cause).at(index / self.steps).in_step(index % self.steps))
     }
 }
 
@@ -138,15 +113,32 @@ impl<'a> Step<'a> {
         self.problem.base(aggregate, self.index)
     }
 
-    pub fn effort(&self) -> Effort<'a> {
-        Effort::new(self.problem.tolerance, self.workers)
+    /// The base distribution, for a rule that cannot work from a mean alone.
+    pub fn required_base(&self, aggregate: usize) -> Result<Option<&'a Law>> {
+        match self.base(aggregate) {
+            None if !self.target(aggregate).is_nan() => {
+                let cause = "this method needs the node's whole base distribution, but has only its mean";
+                Err(Error::invalid(cause).at(aggregate))
+            }
+            base => Ok(base),
+        }
+    }
+
+    /// An aggregate's base forecast, on the values that its children's sum can take.
+    pub fn reachable(&self, aggregate: usize, base: &Law, sum: &Sum) -> Result<Option<Law>> {
+        let is_root = self.structure().levels().last().is_some_and(|top| *top == [aggregate]);
+        restrict(base, sum, if is_root { ROOT_CUT } else { Truncation::FULL.cut }, self.accuracy())
+    }
+
+    pub fn accuracy(&self) -> Accuracy<'a> {
+        Accuracy::new(self.problem.tolerance, self.workers)
     }
 
     /// `work` on each of these nodes, side by side, with errors naming the node.
     pub fn map<T: Send>(&self, nodes: &[usize], work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
-        if self.structure().nodes() > 256 {
+        if self.structure().nodes() > NODES_WORTH_POLLING {
             self.workers.check()?;
         }
-        self.workers.map(nodes.len(), |place| work(nodes[place]).map_err(|error| error.at(nodes[place])))
+        self.workers.map(nodes.len(), |index| work(nodes[index]).map_err(|error| error.at(nodes[index])))
     }
 }

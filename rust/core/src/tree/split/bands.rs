@@ -4,7 +4,7 @@ use super::{Split, too_far};
 use crate::error::Result;
 use crate::grid::roughness;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice, WIDEST};
+use crate::lattice::{Lattice, Truncation, WIDEST};
 use crate::sum::{MergeTree, Piece, most_points};
 
 /// The most by which a band may magnify the sum's masses, and with them its rounding errors.
@@ -32,37 +32,38 @@ pub(super) struct Claim {
 impl Split<'_> {
     /// The band under this tilt, for totals below `end`.
     fn band(&self, gamma: f64, end: i64, in_full: bool) -> Result<Band> {
-        let workers = self.effort.workers;
-        let mut depth = if in_full { Depth::FULL } else { Depth::USUAL };
+        let workers = self.accuracy.workers;
+        let mut truncation = if in_full { Truncation::FULL } else { Truncation::USUAL };
         let (mut lattices, mut pieces) = (Vec::with_capacity(self.children.len()), Vec::new());
         if self.is_unit() {
-            depth.room = (end as f64 - 1.0 - self.floor).max(1.0);
+            truncation.room = (end as f64 - 1.0 - self.floor).max(1.0);
             for (child, weight) in &self.children {
-                let room = if *weight > 0.0 { depth.room / weight } else { f64::INFINITY };
+                let room = if *weight > 0.0 { truncation.room / weight } else { f64::INFINITY };
                 let child = child.tilted(weight * gamma);
-                if depth.room > WIDEST && !child.fits_unit_grid(room) {
+                if truncation.room > WIDEST && !child.fits_unit_grid(room) {
                     return Err(too_far());
                 }
-                lattices.push(child.lattice(Depth { room, ..depth }, workers)?.times(*weight as i64));
+                lattices
+                    .push(child.lattice(Truncation { room, ..truncation }, workers)?.times(*weight as i64));
             }
             let lowest: f64 = lattices.iter().map(|lattice| lattice.start as f64).sum();
-            if depth.room.is_finite() {
-                depth.room = (depth.room + self.floor - lowest).max(0.0);
+            if truncation.room.is_finite() {
+                truncation.room = (truncation.room + self.floor - lowest).max(0.0);
             }
         } else {
             let tilted = if gamma == self.centre { self.centred.clone() } else { self.pieces(gamma)? };
-            for (piece, &ruler) in tilted.into_iter().zip(&self.rulers) {
+            for (piece, &grid) in tilted.into_iter().zip(&self.grids) {
                 workers.check()?;
-                if piece.width() > 64.0 * most_points(self.effort.tolerance) * ruler.spacing {
+                if piece.width() > 64.0 * most_points(self.accuracy.tolerance) * grid.spacing {
                     return Err(too_far());
                 }
-                let (lattice, goal) = (piece.lattice(ruler), 0.4 * self.effort.tolerance);
+                let (lattice, goal) = (piece.lattice(grid), 0.4 * self.accuracy.tolerance);
                 let is_resolved = piece.heaviest_atom() == 0.0 && roughness(&lattice, Interval::ALL) <= goal;
                 lattices.push(lattice);
                 pieces.push((piece, is_resolved));
             }
         }
-        Ok(Band { merges: MergeTree::new(lattices, depth, workers)?, pieces })
+        Ok(Band { merges: MergeTree::new(lattices, truncation, workers)?, pieces })
     }
 
     /// Calls `serve` with bands and their claims until all of `demand`, which adds up to about 1, is met.
@@ -75,9 +76,9 @@ impl Split<'_> {
         mut serve: impl FnMut(&Band, &[Claim]) -> Result<()>,
     ) -> Result<()> {
         let (peak, negligible) = (demand.peak(), if self.is_unit() { 1e-13 } else { 1e-9 });
-        let middle = self.ruler.position(self.total.moments(self.centre).mean);
+        let middle = self.grid.position(self.total.moments(self.centre).mean);
         let mut offer = |demand: &mut Lattice, gamma: f64, forced: Option<Interval>| {
-            self.effort.workers.check()?;
+            self.accuracy.workers.check()?;
             let band = self.band(gamma, demand.end(), forced.is_some() && self.is_unit())?;
             let sum = band.merges.total();
             let mut claims = claim_accurate(demand, sum, peak, gradual);
@@ -92,7 +93,7 @@ impl Split<'_> {
                     claims.extend(claim_nearest(demand, sum, FAINT * sum.peak(), |j| near.holds(j as f64))?)
                 }
                 None if self.is_unit() => {}
-                // What is left between a grid's peaks lies in valleys, which no tilt lifts.
+                // What is left between a grid's peaks lies in gaps, which no tilt lifts.
                 None => {
                     let high = 1e-3 * sum.peak();
                     let mut peaks = sum.entries().filter(|&(_, mass)| mass >= high).map(|(j, _)| j);
@@ -120,18 +121,18 @@ impl Split<'_> {
                 }
                 before_run = left;
             }
-            let place = heaviest as f64;
-            let gamma = self.tilt_towards(self.ruler.value(place), self.centre);
-            let sd = self.total.moments(gamma).sd() / self.ruler.spacing;
+            let position = heaviest as f64;
+            let gamma = self.tilt_towards(self.grid.value(position), self.centre);
+            let sd = self.total.moments(gamma).sd() / self.grid.spacing;
             // A band centred a little further out covers this position and much more beyond it.
             let window = Interval::new(demand.start as f64, (demand.end() - 1) as f64);
-            let ahead = window.nearest(place + (3.0 * sd).copysign(place - middle));
+            let ahead = window.nearest(position + (3.0 * sd).copysign(position - middle));
             let tries = [
-                (self.tilt_towards(self.ruler.value(ahead), gamma), None),
+                (self.tilt_towards(self.grid.value(ahead), gamma), None),
                 (gamma, None),
-                (gamma, Some(Interval::new(place - sd, place + sd))),
+                (gamma, Some(Interval::new(position - sd, position + sd))),
             ];
-            for (gamma, forced) in tries.into_iter().skip(usize::from(ahead == place)) {
+            for (gamma, forced) in tries.into_iter().skip(usize::from(ahead == position)) {
                 if demand.at(heaviest) > 0.5 * mass {
                     offer(&mut demand, gamma, forced)?;
                 }
@@ -175,10 +176,12 @@ fn claim_nearest(
     if wanted.is_empty() {
         return Ok(Vec::new());
     }
-    let held: Vec<i64> = sum.entries().filter(|&(_, mass)| mass > faint).map(|(place, _)| place).collect();
+    let held: Vec<i64> =
+        sum.entries().filter(|&(_, mass)| mass > faint).map(|(position, _)| position).collect();
     let claim = |from: i64| {
-        let neighbours = held[held.partition_point(|&place| place < from).saturating_sub(1)..].iter().take(2);
-        let to = *neighbours.min_by_key(|&&place| place.abs_diff(from)).ok_or_else(too_far)?;
+        let neighbours =
+            held[held.partition_point(|&position| position < from).saturating_sub(1)..].iter().take(2);
+        let to = *neighbours.min_by_key(|&&position| position.abs_diff(from)).ok_or_else(too_far)?;
         Ok(Claim { from, to, mass: std::mem::take(demand.at_mut(from)) })
     };
     wanted.into_iter().map(claim).collect()

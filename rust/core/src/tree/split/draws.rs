@@ -66,9 +66,9 @@ impl Split<'_> {
         rows: &mut [&mut [f64]],
     ) -> Result<()> {
         let (values, count) = (inside.iter().map(|&column| totals[column]), inside.len() as f64);
-        let mut position = |x: f64| if self.is_unit() { x } else { (self.ruler.position(x) + uniform(stream)).floor() } as i64;
+        let mut position = |x: f64| if self.is_unit() { x } else { (self.grid.position(x) + uniform(stream)).floor() } as i64;
         let positions: Vec<i64> = values.map(&mut position).collect();
-        let [lo, hi] = [range.lo, range.hi].map(|x| self.ruler.position(x).floor() as i64);
+        let [lo, hi] = [range.lo, range.hi].map(|x| self.grid.position(x).floor() as i64);
         let mut demand = Lattice::zeros(lo..hi + 2);
         positions.iter().for_each(|&position| *demand.at_mut(position) += 1.0 / count);
         let mut served_at = vec![None; demand.mass.len()];
@@ -97,7 +97,7 @@ impl Split<'_> {
     ) -> Result<()> {
         let stream = std::cell::RefCell::new(stream);
         let halves = |positions: Vec<i64>, sum: &Lattice, halves: [&Lattice; 2]| {
-            self.effort.workers.check()?;
+            self.accuracy.workers.check()?;
             Ok(divide(positions, sum, halves, &mut stream.borrow_mut()))
         };
         band.merges.descend(positions, halves, |child, positions| {
@@ -115,8 +115,8 @@ impl Split<'_> {
             let (lattice, piece) = (band.merges.part(child), &band.pieces[child].0);
             let sums = cumulative(lattice.mass.iter().copied());
             let level = |position: i64| {
-                let place = (position - lattice.start) as usize;
-                (sums[place] - uniform(&mut stream.borrow_mut()) * lattice.mass[place]) / sums[sums.len() - 1]
+                let index = (position - lattice.start) as usize;
+                (sums[index] - uniform(&mut stream.borrow_mut()) * lattice.mass[index]) / sums[sums.len() - 1]
             };
             let mut values: Vec<f64> = positions.into_iter().map(level).collect();
             Piecewise::law(piece.segments().to_vec(), false)?.quantiles(&mut values);

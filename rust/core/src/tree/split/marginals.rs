@@ -5,13 +5,13 @@ use super::normal::Normals;
 use super::{Split, Totals, ZOOM, too_far};
 use crate::cumulants::Moments;
 use crate::error::Result;
-use crate::grid::Ruler;
+use crate::grid::Grid;
 use crate::interval::Interval;
-use crate::lattice::{Depth, Lattice, WIDEST};
+use crate::lattice::{Lattice, Truncation, WIDEST};
 use crate::law::{Law, Piecewise, Point, Table};
 use crate::segment::{self, Segment};
 use crate::sum::{Piece, Sum, compact};
-use crate::tabulate::{Fineness, Reweight, reweighted, tabulate};
+use crate::tabulate::{MeshTolerance, Reweight, reweighted, tabulate};
 
 impl Split<'_> {
     /// Each child's marginal, when the aggregate's is `parent`.
@@ -42,7 +42,7 @@ impl Split<'_> {
         }
         let is_listed = self.total.is_whole() && parent.width(0.0) <= WIDEST;
         if let Some(demand) =
-            is_listed.then(|| parent.lattice(0.0, Depth { cut: 1e-15, ..Depth::USUAL })).flatten()
+            is_listed.then(|| parent.lattice(0.0, Truncation { cut: 1e-15, ..Truncation::USUAL })).flatten()
         {
             let range = Interval::new(demand.start as f64, (demand.end() - 1) as f64);
             self.prepare(&Totals { range, mean: moments.mean, detail: moments.sd() }, true)?;
@@ -50,7 +50,7 @@ impl Split<'_> {
                 return self.counts(demand);
             }
         }
-        let segments = tabulate(parent, 0.0, Fineness::relative(self.effort.tolerance, 1e-13));
+        let segments = tabulate(parent, 0.0, MeshTolerance::relative(self.accuracy.tolerance, 1e-13));
         self.continuous(segments, moments.mean)
     }
 
@@ -92,7 +92,8 @@ impl Split<'_> {
                 self.prepare(&totals, false)?;
             }
             for (side, end) in self.coarse_ends(&totals) {
-                if segment::total(&segment::between(&stretch, end.lo, end.hi)) > 10.0 * self.effort.tolerance
+                if segment::total(&segment::between(&stretch, end.lo, end.hi))
+                    > 10.0 * self.accuracy.tolerance
                 {
                     let near;
                     (near, stretch) = hand_over(&stretch, side, end);
@@ -110,25 +111,23 @@ impl Split<'_> {
     fn shares_of(&self, totals: &[Segment]) -> Result<Vec<Vec<Segment>>> {
         let count = self.children.len();
         let (mut on_grid, mut shares) = (vec![Lattice::default(); count], vec![Vec::new(); count]);
-        self.cover(self.ruler.lay(totals), true, |band, claims| {
+        self.cover(self.grid.lay(totals), true, |band, claims| {
             self.pass_down(band, claims, |child, weights| {
                 let ((piece, is_resolved), share) =
                     (&band.pieces[child], band.merges.part(child).product(&weights));
                 if *is_resolved {
                     on_grid[child].add(share);
                 } else {
-                    let part = self.weighed(piece, self.rulers[child], &weights, share);
+                    let part = self.weighed(piece, self.grids[child], &weights, share);
                     shares[child] = segment::added(std::mem::take(&mut shares[child]), part);
                 }
             })
         })?;
         for (child, lattice) in on_grid.into_iter().enumerate() {
             let (own, weight) = &self.children[child];
-            let ruler = Ruler {
-                origin: self.rulers[child].origin / weight,
-                spacing: self.ruler.spacing / weight.abs(),
-            };
-            let cells = ruler.cells(&lattice.trimmed(1e-16).times(weight.signum() as i64), own.support());
+            let grid =
+                Grid { origin: self.grids[child].origin / weight, spacing: self.grid.spacing / weight.abs() };
+            let cells = grid.cells(&lattice.trimmed(1e-16).times(weight.signum() as i64), own.support());
             shares[child] = segment::added(std::mem::take(&mut shares[child]), cells);
         }
         Ok(shares)
@@ -151,14 +150,14 @@ impl Split<'_> {
         }
         let law = |(child, share): (usize, Vec<Segment>)| {
             let (own, (summand, weight), mut share) =
-                (moments[child], &self.children[child], compact(share, self.effort));
+                (moments[child], &self.children[child], compact(share, self.accuracy));
             segment::recentre(&mut share, own.mean + weight * own.var * (mean - sum.mean) / sum.var);
             Piecewise::law(share, summand.is_whole())
         };
         let laws: Vec<Law> = shares.into_iter().enumerate().map(law).collect::<Result<_>>()?;
         let reached: Moments =
             laws.iter().zip(&self.children).map(|(law, (_, weight))| law.moments(0.0).times(*weight)).sum();
-        if (mean - reached.mean).abs() > self.effort.tolerance * sum.sd() + 1e-9 * mean.abs() + 1e-300 {
+        if (mean - reached.mean).abs() > self.accuracy.tolerance * sum.sd() + 1e-9 * mean.abs() + 1e-300 {
             Err(too_far())
         } else {
             Ok(laws)
@@ -170,20 +169,20 @@ impl Split<'_> {
         let total = band.merges.total();
         let mut ratios = Lattice::zeros(total.window());
         claims.iter().for_each(|claim| *ratios.at_mut(claim.to) += claim.mass / total.at(claim.to));
-        band.merges.expect(ratios.trimmed(0.0), self.effort.workers, arrive)
+        band.merges.expect(ratios.trimmed(0.0), self.accuracy.workers, arrive)
     }
 
     /// A child's share where the grid is too coarse for its shape: its own law times interpolated weights.
-    fn weighed(&self, piece: &Piece, ruler: Ruler, weights: &Lattice, share: Lattice) -> Vec<Segment> {
+    fn weighed(&self, piece: &Piece, grid: Grid, weights: &Lattice, share: Lattice) -> Vec<Segment> {
         let (mass, share) = (share.total(), share.trimmed(1e-15));
         if share.mass.is_empty() {
             return Vec::new();
         }
-        let window = Interval::new(ruler.value((share.start - 1) as f64), ruler.value(share.end() as f64));
+        let window = Interval::new(grid.value((share.start - 1) as f64), grid.value(share.end() as f64));
         let ln_weight = |values: &mut [f64], curved: bool| {
             values
                 .iter_mut()
-                .for_each(|x| *x = interpolate(weights, ruler.position(piece.weight * *x), curved).ln());
+                .for_each(|x| *x = interpolate(weights, grid.position(piece.weight * *x), curved).ln());
         };
         let window = window.times(1.0 / piece.weight);
         // The weights may be 0 on most of the window, where a quadrature alone would not find the rest.
@@ -194,9 +193,10 @@ impl Split<'_> {
             density: &|x| ln_weight(x, true),
             atoms: &|x| ln_weight(x, false),
         };
-        let (tolerance, floor) = ((self.effort.tolerance / mass.sqrt()).min(1e-2), 1e-14 / mass);
-        let fineness = Fineness { floor: floor.min(1e-3), ..Fineness::plain(0.5 * tolerance) };
-        segment::with_total(reweighted(&piece.law, piece.theta, fineness, reweight), mass)
+        let (tolerance, floor) = ((self.accuracy.tolerance / mass.sqrt()).min(1e-2), 1e-14 / mass);
+        let mesh_tolerance =
+            MeshTolerance { floor: floor.min(1e-3), ..MeshTolerance::plain(0.5 * tolerance) };
+        segment::with_total(reweighted(&piece.law, piece.theta, mesh_tolerance, reweight), mass)
     }
 }
 

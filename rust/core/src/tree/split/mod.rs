@@ -10,13 +10,13 @@ mod marginals;
 mod normal;
 mod pair;
 
-use super::ascent::Ascent;
+use super::upward::UpwardPass;
 use crate::error::{Error, Result};
-use crate::grid::Ruler;
+use crate::grid::Grid;
 use crate::interval::Interval;
 use crate::lattice::WIDEST;
-use crate::sum::{Effort, Piece, Sum, most_points, refinement};
-use crate::tabulate::Fineness;
+use crate::sum::{Accuracy, Piece, Sum, most_points, refinement};
+use crate::tabulate::MeshTolerance;
 
 /// Positions in one standard deviation of a continuous sum, for each square root of a child.
 const RESOLUTION: f64 = 24.0;
@@ -38,10 +38,10 @@ pub(super) struct Split<'a> {
     centre: f64,
     /// The children under that tilt, off the unit grid.
     centred: Vec<Piece>,
-    /// The children's rulers; empty for counts on the unit grid.
-    rulers: Vec<Ruler>,
-    ruler: Ruler,
-    effort: Effort<'a>,
+    /// The children's grids; empty for counts on the unit grid.
+    grids: Vec<Grid>,
+    grid: Grid,
+    accuracy: Accuracy<'a>,
 }
 
 /// The totals that are to be shared out.
@@ -61,12 +61,12 @@ impl Totals {
 
 impl<'a> Split<'a> {
     /// The children of `aggregate`, to which the tilt `inherited` comes down.
-    pub fn new(ascent: &'a Ascent<'a>, aggregate: usize, inherited: f64) -> Self {
-        let (step, tilt) = (ascent.step, ascent.inner_tilt(aggregate, inherited));
-        let child = |(child, weight)| (ascent.message(child, weight * tilt), weight);
+    pub fn new(upward: &'a UpwardPass<'a>, aggregate: usize, inherited: f64) -> Self {
+        let (step, tilt) = (upward.step, upward.inner_tilt(aggregate, inherited));
+        let child = |(child, weight)| (upward.message(child, weight * tilt), weight);
         let children: Vec<_> = step.children(aggregate).map(child).collect();
         let total = added(&children, step.is_whole(aggregate));
-        let (own, ruler) = (ascent.own_law(aggregate, 0.0), Ruler { origin: 0.0, spacing: 1.0 });
+        let (own, grid) = (upward.own_law(aggregate, 0.0), Grid { origin: 0.0, spacing: 1.0 });
         Self {
             children,
             is_on_atoms: total.is_discrete() && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete()),
@@ -74,14 +74,14 @@ impl<'a> Split<'a> {
             total,
             centre: 0.0,
             centred: Vec::new(),
-            rulers: Vec::new(),
-            ruler,
-            effort: step.effort(),
+            grids: Vec::new(),
+            grid,
+            accuracy: step.accuracy(),
         }
     }
 
     fn is_unit(&self) -> bool {
-        self.rulers.is_empty()
+        self.grids.is_empty()
     }
 
     /// Each child's value when their sum is at the end of its support that `side` points to.
@@ -106,7 +106,7 @@ impl<'a> Split<'a> {
             }
             self.total = added(&self.children, whole);
         }
-        self.ruler.spacing = if whole {
+        self.grid.spacing = if whole {
             1.0
         } else {
             (1e-3 * self.total.moments(0.0).sd()).min(totals.depth(self.total.support()))
@@ -116,7 +116,7 @@ impl<'a> Split<'a> {
         if may_be_unit && totals.range.width() <= WIDEST && centred.fits_unit_grid(room) {
             return Ok(());
         }
-        let (tolerance, sd) = (self.effort.tolerance, centred.moments(0.0).sd());
+        let (tolerance, sd) = (self.accuracy.tolerance, centred.moments(0.0).sd());
         let pieces = self.pieces(self.centre)?;
         let width = pieces.iter().map(Piece::width).fold(totals.range.width().max(18.0 * sd), f64::max);
         let resolution = RESOLUTION * refinement(tolerance) * (pieces.len() as f64).sqrt();
@@ -125,8 +125,8 @@ impl<'a> Split<'a> {
         let spacing = if is_comb { 0.0 } else { totals.detail.max(sd / 16.0).min(sd) / resolution };
         let spacing = spacing.max(width / most_points(tolerance));
         let spacing = spacing.max(1e-15 * totals.mean.abs()).max(1e-300);
-        self.rulers = pieces.iter().map(|piece| piece.ruler(spacing)).collect();
-        self.ruler = Ruler { origin: self.rulers.iter().map(|ruler| ruler.origin).sum(), spacing };
+        self.grids = pieces.iter().map(|piece| piece.grid(spacing)).collect();
+        self.grid = Grid { origin: self.grids.iter().map(|grid| grid.origin).sum(), spacing };
         self.centred = pieces;
         Ok(())
     }
@@ -135,7 +135,7 @@ impl<'a> Split<'a> {
     ///
     /// The sum or the totals may have a pole there. Totals in these get a grid of their own.
     fn coarse_ends(&self, totals: &Totals) -> Vec<(f64, Interval)> {
-        let (support, reach) = (self.total.support(), END_CELLS * self.ruler.spacing);
+        let (support, reach) = (self.total.support(), END_CELLS * self.grid.spacing);
         let is_worthwhile = |&(side, _): &(f64, Interval)| {
             let end = support.end_towards(side);
             let farthest = (totals.range.end_towards(-side) - end).abs();
@@ -154,19 +154,19 @@ impl<'a> Split<'a> {
     /// A finite tilt that brings the sum's mean to `value`, or as near as it can.
     fn tilt_towards(&self, value: f64, start: f64) -> f64 {
         let support = self.total.support();
-        let margin = 0.25 * self.ruler.spacing.min(support.width());
+        let margin = 0.25 * self.grid.spacing.min(support.width());
         let root =
             self.total.solve_near((support + Interval::new(margin, -margin)).nearest(value), start, 0.2);
         root.map(|root| root.theta).filter(|theta| theta.is_finite()).unwrap_or(start)
     }
 
     fn pieces(&self, gamma: f64) -> Result<Vec<Piece>> {
-        let fineness = Fineness::relative(self.effort.tolerance, 1e-16);
+        let mesh_tolerance = MeshTolerance::relative(self.accuracy.tolerance, 1e-16);
         let piece = |(child, weight): &(Sum, f64)| {
             let child = child.tilted(weight * gamma);
             let (law, theta) =
-                child.as_single().map_or_else(|| child.law(self.effort).map(|law| (law, 0.0)), Ok)?;
-            Ok(Piece::new(law, theta, *weight, fineness))
+                child.as_single().map_or_else(|| child.law(self.accuracy).map(|law| (law, 0.0)), Ok)?;
+            Ok(Piece::new(law, theta, *weight, mesh_tolerance))
         };
         self.children.iter().map(piece).collect()
     }

@@ -15,7 +15,7 @@ const GUIDE_BITS: u32 = 7;
 /// How the draws of one total are divided.
 #[derive(Clone, Copy)]
 enum Plan {
-    /// Search the running sums of every way to make it, from a place that the guide table gives.
+    /// Search the running sums of every way to make it, from an index that the guide table gives.
     Listed {
         guide: u32,
         shift: u8,
@@ -106,12 +106,12 @@ impl Lists {
         let bound =
             |&running: &f64| if running < sum { ((running * scale) as i64 as u64) << 1 } else { u64::MAX };
         self.sums.extend(self.scratch.iter().map(bound));
-        let (guide, bits, mut place) = (self.guides.len(), (count.ilog2() + 1).min(GUIDE_BITS), from);
+        let (guide, bits, mut index) = (self.guides.len(), (count.ilog2() + 1).min(GUIDE_BITS), from);
         for slot in 0..1u64 << bits {
-            while self.sums[place] < (slot << (64 - bits)).max(1) {
-                place += 1;
+            while self.sums[index] < (slot << (64 - bits)).max(1) {
+                index += 1;
             }
-            self.guides.push(place as u32);
+            self.guides.push(index as u32);
         }
         Plan::Listed { guide: guide as u32, shift: 64 - bits as u8, offset: ways.start - from as i64 }
     }
@@ -119,13 +119,13 @@ impl Lists {
     #[inline]
     fn draw(&self, guide: u32, shift: u8, stream: &mut Stream) -> i64 {
         let word = stream.next_u64().max(1);
-        let mut place = self.guides[guide as usize + (word >> shift) as usize] as usize;
+        let mut index = self.guides[guide as usize + (word >> shift) as usize] as usize;
         // The first step is the only likely one, and is taken without a branch.
-        place += usize::from(self.sums[place] < word);
-        while self.sums[place] < word {
-            place += 1;
+        index += usize::from(self.sums[index] < word);
+        while self.sums[index] < word {
+            index += 1;
         }
-        place as i64
+        index as i64
     }
 
     fn draw_once(total: i64, a: &Lattice, b: &Lattice, stream: &mut Stream) -> i64 {

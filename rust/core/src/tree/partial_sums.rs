@@ -8,22 +8,22 @@ use crate::kernels::{Arch, convolve_direct};
 use crate::lattice::Lattice;
 use crate::law::{Law, Table};
 
-/// With fewer short tables than this, bundling does not pay.
+/// With fewer short tables than this, summing ahead does not pay.
 const FEWEST: usize = 8;
-/// The longest table to bundle, and the longest bundle.
+/// The longest table to sum ahead, and the longest partial sum: past these the FFT wins.
 const SHORT: usize = 64;
 const LONGEST: usize = 160;
-/// The least mass at either end of a bundle, so that no value is lost to underflow.
+/// The least mass at either end of a partial sum, so that no value is lost to underflow.
 const FAINTEST: f64 = 1e-200;
 
 /// An aggregate's children: some summed, and the others with their weights.
 #[derive(Clone)]
-pub(super) struct Bundles {
+pub(super) struct PartialSums {
     pub sums: Vec<Law>,
     pub others: Vec<(usize, f64)>,
 }
 
-impl Bundles {
+impl PartialSums {
     /// `None` if the aggregate has too few short tables.
     pub fn of(step: &Step, aggregate: usize) -> Option<Self> {
         let short_table = |&(child, weight): &(usize, f64)| match step.leaf(child) {

@@ -12,7 +12,7 @@ use crate::tree::problem::Step;
 const CLOSE: f64 = 0.02;
 
 /// The moments of each node's subtree and of each tilted base forecast.
-struct Survey {
+struct TiltedMoments {
     nodes: Vec<Moments>,
     bases: Vec<Moments>,
 }
@@ -20,10 +20,10 @@ struct Survey {
 /// Each aggregate's own `γ`; 0 where it has no base forecast.
 pub(super) fn tilts(step: &Step, bases: &[Option<Law>]) -> Result<Vec<f64>> {
     let mut gammas = vec![0.0; bases.len()];
-    let mut now = survey(step, bases, &gammas);
+    let mut now = tilted_moments(step, bases, &gammas);
     for _ in 0..100 {
         let direction = newton_direction(step, bases, &now);
-        let slope = |at: &Survey| -> f64 {
+        let slope = |at: &TiltedMoments| -> f64 {
             let active = (0..bases.len()).filter(|&node| direction[node] != 0.0);
             active.map(|node| (at.nodes[node].mean - at.bases[node].mean) * direction[node]).sum()
         };
@@ -38,7 +38,7 @@ pub(super) fn tilts(step: &Step, bases: &[Option<Law>]) -> Result<Vec<f64>> {
             let length = if halvings == 0 { 1.0 } else { 1.6 * 0.5f64.powi(halvings) };
             let tried: Vec<f64> =
                 gammas.iter().zip(&direction).map(|(gamma, way)| gamma + length * way).collect();
-            let there = survey(step, bases, &tried);
+            let there = tilted_moments(step, bases, &tried);
             let is_finite = there.nodes.iter().chain(&there.bases).all(|moments| moments.var.is_finite());
             if is_finite && slope(&there) <= CLOSE.min(-1e-3 * first_slope) {
                 accepted = Some((tried, there));
@@ -63,7 +63,7 @@ pub(super) fn inherited(step: &Step, gammas: &[f64]) -> Vec<f64> {
     tilts
 }
 
-fn survey(step: &Step, bases: &[Option<Law>], gammas: &[f64]) -> Survey {
+fn tilted_moments(step: &Step, bases: &[Option<Law>], gammas: &[f64]) -> TiltedMoments {
     let leaf = |(node, tilt)| step.leaf(node).map_or_else(Moments::default, |law| law.moments(tilt));
     let mut nodes: Vec<Moments> = inherited(step, gammas).into_iter().enumerate().map(leaf).collect();
     for &parent in step.structure().levels().iter().flatten() {
@@ -72,11 +72,11 @@ fn survey(step: &Step, bases: &[Option<Law>], gammas: &[f64]) -> Survey {
     let base = |(base, gamma): (&Option<Law>, &f64)| {
         base.as_ref().map_or_else(Moments::default, |b| b.moments(-gamma))
     };
-    Survey { nodes, bases: bases.iter().zip(gammas).map(base).collect() }
+    TiltedMoments { nodes, bases: bases.iter().zip(gammas).map(base).collect() }
 }
 
 /// Newton's step, which on a tree is one up-and-down pass with every distribution taken for normal.
-fn newton_direction(step: &Step, bases: &[Option<Law>], now: &Survey) -> Vec<f64> {
+fn newton_direction(step: &Step, bases: &[Option<Law>], now: &TiltedMoments) -> Vec<f64> {
     let (mut messages, mut sums) = (now.nodes.clone(), now.bases.clone());
     let precision = |node: usize, sum: Moments| {
         let precision = 1.0 / (sum.var + now.bases[node].var);

@@ -2,9 +2,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use super::ascent::{Ascent, Standing};
-use super::problem::Method;
 use super::split::Split;
+use super::upward::{Inherited, UpwardPass};
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::law::Law;
@@ -16,28 +15,28 @@ use crate::tabulate::tilted;
 /// An aggregate with more leaves than this is summed from its children's marginals, not from its leaves.
 const MANY_LEAVES: usize = 64;
 
-impl Ascent<'_> {
+impl UpwardPass<'_> {
     /// Every aggregate's marginal.
     pub fn aggregate_marginals(&self) -> Result<Vec<Law>> {
-        let (step, standings) = (self.step, self.standings());
-        let (structure, count) = (step.structure(), self.verdicts.len());
+        let (step, inherited) = (self.step, self.inherited());
+        let (structure, count) = (step.structure(), self.updates.len());
         let mut marginals: Vec<Option<Law>> = vec![None; count];
         for level in structure.levels() {
             let unshared: Vec<usize> =
-                level.iter().copied().filter(|&node| !standings[node].is_shared_out).collect();
+                level.iter().copied().filter(|&node| !inherited[node].is_shared_out).collect();
             let laws = step.map(&unshared, |node| {
-                match self.summed_from_children(node, standings[node].tilt, &marginals)? {
+                match self.summed_from_children(node, inherited[node].tilt, &marginals)? {
                     Some(law) => Ok(law),
-                    None => self.message(node, standings[node].tilt).law(step.effort()),
+                    None => self.message(node, inherited[node].tilt).law(step.accuracy()),
                 }
             })?;
             unshared.into_iter().zip(laws).for_each(|(node, law)| marginals[node] = Some(law));
         }
-        let is_shared = standings[..count].iter().any(|standing| standing.is_shared_out);
+        let is_shared = inherited[..count].iter().any(|standing| standing.is_shared_out);
         for level in structure.levels().iter().rev().filter(|_| is_shared) {
-            let parents = self.sharers(level, &standings, |child| child < count);
+            let parents = self.sharers(level, &inherited, |child| child < count);
             let shares = step.map(&parents, |node| {
-                Split::new(self, node, standings[node].tilt)
+                Split::new(self, node, inherited[node].tilt)
                     .marginals(marginals[node].as_ref().ok_or_else(unfinished)?)
             })?;
             for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child < count) {
@@ -58,9 +57,9 @@ impl Ascent<'_> {
         inherited: f64,
         marginals: &[Option<Law>],
     ) -> Result<Option<Law>> {
-        let (step, verdict, method) = (self.step, &self.verdicts[node], self.step.problem.method);
+        let (step, update, method) = (self.step, &self.updates[node], self.step.problem.method);
         let is_link = step.children(node).map(|(_, weight)| weight).eq([1.0]);
-        let pays = (is_link || step.structure().size(node) > MANY_LEAVES) && verdict.replacement.is_none();
+        let pays = (is_link || step.structure().size(node) > MANY_LEAVES) && update.replacement.is_none();
         if !pays || step.children(node).all(|(child, _)| child >= marginals.len()) {
             return Ok(None);
         }
@@ -72,10 +71,11 @@ impl Ascent<'_> {
                 sum.push(law, weight, theta);
                 continue;
             };
-            let theta = match method {
-                Method::Sequential => weight * tilt,
-                Method::Independent => weight * tilt - self.verdicts[child].gamma,
-                _ => 0.0,
+            // A coherent method's marginals hold every tilt already.
+            let theta = match (method.is_coherent, method.passes_updates_up) {
+                (true, _) => 0.0,
+                (false, true) => weight * tilt,
+                (false, false) => weight * tilt - self.updates[child].gamma,
             };
             if theta != 0.0 && !(theta.is_finite() && law.is_whole() && theta < law.tilt_limit()) {
                 return Ok(None);
@@ -84,7 +84,7 @@ impl Ascent<'_> {
             sum.push(law, weight, theta);
         }
         if is_tilted_again {
-            let (found, exact) = (sum.moments(0.0), verdict.moments);
+            let (found, exact) = (sum.moments(0.0), update.moments);
             let slack = 5e-10 * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
             if !((found.mean - exact.mean).abs() <= slack
                 && (found.var - exact.var).abs() <= 1e-8 * exact.var)
@@ -92,23 +92,23 @@ impl Ascent<'_> {
                 return Ok(None);
             }
         }
-        sum.law(step.effort()).map(Some)
+        sum.law(step.accuracy()).map(Some)
     }
 
     /// Every leaf's marginal, given each aggregate's.
     pub fn leaf_marginals<'m>(&self, marginal: impl Fn(usize) -> &'m Law + Sync) -> Result<Vec<Law>> {
-        let (step, standings, count) = (self.step, self.standings(), self.verdicts.len());
-        let mut marginals = step.map(&(count..standings.len()).collect::<Vec<_>>(), |leaf| {
-            let (law, theta) = self.own_law(leaf, standings[leaf].tilt).ok_or_else(unfinished)?;
-            if standings[leaf].is_shared_out {
+        let (step, inherited, count) = (self.step, self.inherited(), self.updates.len());
+        let mut marginals = step.map(&(count..inherited.len()).collect::<Vec<_>>(), |leaf| {
+            let (law, theta) = self.own_law(leaf, inherited[leaf].tilt).ok_or_else(unfinished)?;
+            if inherited[leaf].is_shared_out {
                 Ok(law.clone())
             } else {
                 tilted(law, theta, step.problem.tolerance)
             }
         })?;
-        let parents = self.sharers(&(0..count).collect::<Vec<_>>(), &standings, |child| child >= count);
+        let parents = self.sharers(&(0..count).collect::<Vec<_>>(), &inherited, |child| child >= count);
         let shares = step
-            .map(&parents, |node| Split::new(self, node, standings[node].tilt).marginals(marginal(node)))?;
+            .map(&parents, |node| Split::new(self, node, inherited[node].tilt).marginals(marginal(node)))?;
         for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child >= count) {
             marginals[child - count] = law;
         }
@@ -117,21 +117,21 @@ impl Ascent<'_> {
 
     /// Fills a row for each node with draws from the joint distribution.
     pub fn draws(&self, seed: u64, rows: Vec<&mut [f64]>) -> Result<()> {
-        let (step, standings) = (self.step, self.standings());
+        let (step, inherited) = (self.step, self.inherited());
         let rows: Vec<Mutex<&mut [f64]>> = rows.into_iter().map(Mutex::new).collect();
         let row = |node: usize| rows[node].lock().unwrap_or_else(PoisonError::into_inner);
-        let is_source = |&node: &usize| !standings[node].is_shared_out && self.own_law(node, 0.0).is_some();
+        let is_source = |&node: &usize| !inherited[node].is_shared_out && self.own_law(node, 0.0).is_some();
         step.map(&(0..rows.len()).filter(is_source).collect::<Vec<_>>(), |node| {
-            let law = self.message(node, standings[node].tilt).law(step.effort())?;
+            let law = self.message(node, inherited[node].tilt).law(step.accuracy())?;
             draw_row(&law, seed, [step.index, 2 * node], &mut row(node), step.workers)
         })?;
         for level in step.structure().levels().iter().rev() {
-            step.map(&self.sharers(level, &standings, |_| true), |node| {
+            step.map(&self.sharers(level, &inherited, |_| true), |node| {
                 let mut guards: Vec<MutexGuard<_>> =
                     step.children(node).map(|(child, _)| row(child)).collect();
                 let mut children: Vec<&mut [f64]> = guards.iter_mut().map(|guard| &mut ***guard).collect();
                 let mut stream = stream(seed, [step.index, 2 * node + 1]);
-                Split::new(self, node, standings[node].tilt).draws(&row(node), &mut stream, &mut children)
+                Split::new(self, node, inherited[node].tilt).draws(&row(node), &mut stream, &mut children)
             })?;
         }
         // Adding up from the leaves makes every draw coherent by construction.
@@ -161,11 +161,11 @@ impl Ascent<'_> {
     fn sharers(
         &self,
         aggregates: &[usize],
-        standings: &[Standing],
+        inherited: &[Inherited],
         wanted: impl Fn(usize) -> bool,
     ) -> Vec<usize> {
         let is_needed = |&node: &usize| {
-            self.shares_out(node, standings) && self.step.children(node).any(|(c, _)| wanted(c))
+            self.shares_out(node, inherited) && self.step.children(node).any(|(c, _)| wanted(c))
         };
         aggregates.iter().copied().filter(is_needed).collect()
     }

@@ -5,10 +5,12 @@
 
 use std::sync::OnceLock;
 
-use super::bundles::Bundles;
-use super::problem::{Method, Step};
+use super::partial_sums::PartialSums;
+use super::problem::Step;
 use crate::cumulants::Moments;
+use crate::error::Result;
 use crate::law::Law;
+use crate::root::Root;
 use crate::sum::Sum;
 
 /// What became of an aggregate's base forecast.
@@ -33,12 +35,12 @@ pub(super) struct Replacement {
     /// The tilt to apply to `law`.
     pub theta: f64,
     /// A tilt under which the children's sum has its mass about where this node will.
-    pub frame: f64,
+    pub centring: f64,
 }
 
 /// A rule's decision at one aggregate.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Verdict {
+pub(super) struct Update {
     /// The tilt on the children's sum, which applies unless there is a replacement.
     pub gamma: f64,
     pub replacement: Option<Replacement>,
@@ -47,18 +49,25 @@ pub(super) struct Verdict {
     pub status: Status,
 }
 
-/// The verdicts at one step.
-pub(super) struct Ascent<'a> {
-    pub step: &'a Step<'a>,
-    pub verdicts: Vec<Verdict>,
-    /// A tilt for each leaf, on top of its ancestors'; empty if the method gives none.
-    pub leaf_tilts: Vec<f64>,
-    bundles: Vec<OnceLock<Option<Bundles>>>,
+impl From<Root> for Update {
+    fn from(root: Root) -> Self {
+        let status = if root.theta.is_finite() { Status::Used } else { Status::Edge };
+        Self { gamma: root.theta, replacement: None, moments: root.moments, status }
+    }
 }
 
-/// Where a node stands once all its ancestors' verdicts are in.
+/// The updates at one step.
+pub(super) struct UpwardPass<'a> {
+    pub step: &'a Step<'a>,
+    pub updates: Vec<Update>,
+    /// A tilt for each leaf, on top of its ancestors'; empty if the method gives none.
+    pub leaf_tilts: Vec<f64>,
+    partial_sums: Vec<OnceLock<Option<PartialSums>>>,
+}
+
+/// What comes down to a node from its ancestors' updates.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Standing {
+pub(super) struct Inherited {
     /// The tilt that comes down to it.
     pub tilt: f64,
     /// Some ancestor was replaced, so its marginal is its share of its parent's, not just a tilt.
@@ -70,36 +79,51 @@ fn then(own: f64, inherited: f64) -> f64 {
     if own.is_infinite() { own } else { own + inherited }
 }
 
-impl<'a> Ascent<'a> {
-    pub fn new(step: &'a Step<'a>) -> Self {
-        Self {
+impl<'a> UpwardPass<'a> {
+    /// Runs the rule of the problem's method.
+    pub fn run(step: &'a Step<'a>) -> Result<Self> {
+        let mut upward = Self {
             step,
-            verdicts: vec![Verdict::default(); step.structure().aggregates()],
+            updates: vec![Update::default(); step.structure().aggregates()],
             leaf_tilts: Vec::new(),
-            bundles: vec![OnceLock::new(); step.structure().aggregates()],
+            partial_sums: vec![OnceLock::new(); step.structure().aggregates()],
+        };
+        (step.problem.method.rule)(&mut upward)?;
+        Ok(upward)
+    }
+
+    /// Updates every aggregate by one rule, from the lowest up.
+    pub fn apply(&mut self, rule: impl Fn(&UpwardPass, usize) -> Result<Update> + Sync) -> Result<()> {
+        for level in self.step.structure().levels() {
+            let updates = self.step.map(level, |node| rule(self, node))?;
+            level.iter().zip(updates).for_each(|(&node, update)| self.updates[node] = update);
         }
+        Ok(())
     }
 
     /// The sum of an aggregate's children, tilted by `gamma`.
     pub fn children_sum(&self, aggregate: usize, gamma: f64) -> Sum<'_> {
         let mut sum = Sum::new(self.step.is_whole(aggregate));
-        if let Some(first) = self.step.leaf(self.verdicts.len()) {
+        if let Some(first) = self.step.leaf(self.updates.len()) {
             sum.reserve(self.step.structure().size(aggregate).min(4096), first);
         }
         let mut pending = Vec::new();
         let mut next = Some((aggregate, 1.0, gamma));
         while let Some((parent, scale, gamma)) = next {
-            let bundles = self.bundles(parent);
-            bundles.iter().flat_map(|bundles| &bundles.sums).for_each(|law| sum.push(law, scale, gamma));
+            let partial_sums = self.partial_sums(parent);
+            partial_sums
+                .iter()
+                .flat_map(|partial_sums| &partial_sums.sums)
+                .for_each(|law| sum.push(law, scale, gamma));
             let mut add = |(child, weight): (usize, f64)| match self.own_law(child, weight * gamma) {
                 Some((law, theta)) => sum.push(law, scale * weight, theta),
-                None if self.step.problem.method == Method::Independent => {
+                None if !self.step.problem.method.passes_updates_up => {
                     pending.push((child, scale * weight, weight * gamma));
                 }
                 None => pending.push((child, scale * weight, self.inner_tilt(child, weight * gamma))),
             };
-            match bundles {
-                Some(bundles) => bundles.others.iter().copied().for_each(&mut add),
+            match partial_sums {
+                Some(partial_sums) => partial_sums.others.iter().copied().for_each(&mut add),
                 None => self.step.children(parent).for_each(&mut add),
             }
             next = pending.pop();
@@ -107,10 +131,11 @@ impl<'a> Ascent<'a> {
         sum
     }
 
-    /// Leaves with tilts of their own cannot be bundled.
-    fn bundles(&self, aggregate: usize) -> Option<&Bundles> {
-        let bundles = || self.leaf_tilts.is_empty().then(|| Bundles::of(self.step, aggregate)).flatten();
-        self.bundles[aggregate].get_or_init(bundles).as_ref()
+    /// Leaves with tilts of their own cannot be summed ahead.
+    fn partial_sums(&self, aggregate: usize) -> Option<&PartialSums> {
+        let partial_sums =
+            || self.leaf_tilts.is_empty().then(|| PartialSums::of(self.step, aggregate)).flatten();
+        self.partial_sums[aggregate].get_or_init(partial_sums).as_ref()
     }
 
     /// What a node tells its parent, tilted by `tilt`.
@@ -131,21 +156,21 @@ impl<'a> Ascent<'a> {
         if let Some(law) = self.step.leaf(node) {
             return Some((
                 law,
-                self.leaf_tilts.get(node - self.verdicts.len()).map_or(tilt, |&own| then(own, tilt)),
+                self.leaf_tilts.get(node - self.updates.len()).map_or(tilt, |&own| then(own, tilt)),
             ));
         }
-        self.verdicts[node].replacement.as_ref().map(|own| (&own.law, then(own.theta, tilt)))
+        self.updates[node].replacement.as_ref().map(|own| (&own.law, then(own.theta, tilt)))
     }
 
     /// The tilt on the sum of an aggregate's children, when `tilt` comes down to it.
     pub fn inner_tilt(&self, aggregate: usize, tilt: f64) -> f64 {
-        let verdict = &self.verdicts[aggregate];
-        verdict.replacement.as_ref().map_or(then(verdict.gamma, tilt), |own| own.frame)
+        let update = &self.updates[aggregate];
+        update.replacement.as_ref().map_or(then(update.gamma, tilt), |own| own.centring)
     }
 
     /// The untilted moments of what a node tells its parent.
     pub fn moments(&self, node: usize) -> Moments {
-        self.step.leaf(node).map_or_else(|| self.verdicts[node].moments, |law| law.moments(0.0))
+        self.step.leaf(node).map_or_else(|| self.updates[node].moments, |law| law.moments(0.0))
     }
 
     /// The moments of the sum of an aggregate's children.
@@ -153,29 +178,29 @@ impl<'a> Ascent<'a> {
         self.step.children(aggregate).map(|(child, weight)| self.moments(child).times(weight)).sum()
     }
 
-    /// The verdict that leaves the children's sum as it is.
-    pub fn unchanged(&self, aggregate: usize, status: Status) -> Verdict {
-        Verdict { moments: self.children_moments(aggregate), status, ..Verdict::default() }
+    /// The update that leaves the children's sum as it is.
+    pub fn unchanged(&self, aggregate: usize, status: Status) -> Update {
+        Update { moments: self.children_moments(aggregate), status, ..Update::default() }
     }
 
-    /// Every node's standing.
-    pub fn standings(&self) -> Vec<Standing> {
+    /// What every node inherits.
+    pub fn inherited(&self) -> Vec<Inherited> {
         let structure = self.step.structure();
-        let mut standings = vec![Standing::default(); structure.nodes()];
-        if self.step.problem.method.is_coherent() && structure.is_tree() {
+        let mut inherited = vec![Inherited::default(); structure.nodes()];
+        if self.step.problem.method.is_coherent && structure.is_tree() {
             for &parent in structure.levels().iter().rev().flatten() {
-                let tilt = self.inner_tilt(parent, standings[parent].tilt);
-                let is_shared_out = self.shares_out(parent, &standings);
+                let tilt = self.inner_tilt(parent, inherited[parent].tilt);
+                let is_shared_out = self.shares_out(parent, &inherited);
                 for (child, weight) in self.step.children(parent) {
-                    standings[child] = Standing { tilt: weight * tilt, is_shared_out };
+                    inherited[child] = Inherited { tilt: weight * tilt, is_shared_out };
                 }
             }
         }
-        standings
+        inherited
     }
 
     /// Whether an aggregate's children get their marginals as shares of its own.
-    pub fn shares_out(&self, aggregate: usize, standings: &[Standing]) -> bool {
-        standings[aggregate].is_shared_out || self.verdicts[aggregate].replacement.is_some()
+    pub fn shares_out(&self, aggregate: usize, inherited: &[Inherited]) -> bool {
+        inherited[aggregate].is_shared_out || self.updates[aggregate].replacement.is_some()
     }
 }

@@ -1,29 +1,40 @@
 //! `conditioning`: the children's sum times the base forecast.
 
+mod saddle;
+
 use std::sync::{Mutex, PoisonError};
 
-use super::{climb, saddle, whole_base};
+use super::Method;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::lattice::{Depth, WIDEST};
+use crate::lattice::{Truncation, WIDEST};
 use crate::law::{Law, Normal, Piecewise, Point, Table};
 use crate::restrict::on_scale;
 use crate::segment::Segment;
-use crate::sum::{Effort, refinement};
-use crate::tabulate::{Fineness, Reweight, landmarks, reweighted};
-use crate::tree::ascent::{Ascent, Replacement, Status, Verdict};
+use crate::sum::{Accuracy, refinement};
+use crate::tabulate::{MeshTolerance, Reweight, breakpoints, reweighted};
 use crate::tree::problem::Step;
+use crate::tree::upward::{Replacement, Status, Update, UpwardPass};
 
 /// Deeper than a result needs, since each product above magnifies the tails a little.
-const DEPTH: Depth = Depth { cut: 1e-22, ..Depth::USUAL };
+const TRUNCATION: Truncation = Truncation { cut: 1e-22, ..Truncation::USUAL };
 /// Two counts that overlap less than this, relative to their peaks, are multiplied again in full.
 const WEAK_OVERLAP: f64 = 1e-4;
 
-pub(super) fn condition(ascent: &mut Ascent) -> Result<()> {
-    let structure = ascent.step.structure();
+pub(super) const METHOD: Method = Method {
+    name: "conditioning",
+    needs_tree: true,
+    is_coherent: true,
+    cost: 12.0,
+    passes_updates_up: true,
+    rule: condition,
+};
+
+fn condition(upward: &mut UpwardPass) -> Result<()> {
+    let structure = upward.step.structure();
     let mut left_out = vec![false; structure.aggregates()];
-    for depth in [DEPTH, Depth::FULL] {
-        if multiply(ascent, &left_out, depth)?.is_empty() {
+    for truncation in [TRUNCATION, Truncation::FULL] {
+        if multiply(upward, &left_out, truncation)?.is_empty() {
             return Ok(());
         }
     }
@@ -32,44 +43,44 @@ pub(super) fn condition(ascent: &mut Ascent) -> Result<()> {
     for level in structure.levels() {
         level.iter().for_each(|&node| left_out[node] = false);
         let mut has_failed = vec![false; structure.nodes()];
-        multiply(ascent, &left_out, Depth::FULL)?.into_iter().for_each(|node| has_failed[node] = true);
+        multiply(upward, &left_out, Truncation::FULL)?.into_iter().for_each(|node| has_failed[node] = true);
         for &node in structure.levels().iter().flatten() {
-            has_failed[node] |= ascent.step.children(node).any(|(child, _)| has_failed[child]);
+            has_failed[node] |= upward.step.children(node).any(|(child, _)| has_failed[child]);
         }
         level.iter().for_each(|&node| left_out[node] = has_failed[node]);
     }
     let too_far =
         |node| Error::limit("its base forecast is too far from the others for floating point").at(node);
-    multiply(ascent, &left_out, Depth::FULL)?.into_iter().min().map_or(Ok(()), |node| Err(too_far(node)))
+    multiply(upward, &left_out, Truncation::FULL)?.into_iter().min().map_or(Ok(()), |node| Err(too_far(node)))
 }
 
-/// One upward pass. Returns the nodes whose products had too little mass to be accurate at this depth.
-fn multiply(ascent: &mut Ascent, left_out: &[bool], depth: Depth) -> Result<Vec<usize>> {
-    let step = ascent.step;
+/// One upward pass. Returns the nodes whose products had too little mass to be accurate at this truncation.
+fn multiply(upward: &mut UpwardPass, left_out: &[bool], truncation: Truncation) -> Result<Vec<usize>> {
+    let step = upward.step;
     let bases = usable_bases(step, left_out)?;
     let gammas = saddle::tilts(step, &bases)?;
     let inherited = saddle::inherited(step, &gammas);
-    let (weak, least) = (Mutex::new(Vec::new()), if depth.is_relative() { 0.0 } else { WEAK_OVERLAP });
-    climb(ascent, |ascent, node| {
+    let (weak, least) = (Mutex::new(Vec::new()), if truncation.is_relative() { 0.0 } else { WEAK_OVERLAP });
+    upward.apply(|upward, node| {
         let Some(base) = &bases[node] else {
-            return Ok(ascent.unchanged(
+            return Ok(upward.unchanged(
                 node,
                 if step.base(node).is_some() { Status::Unreachable } else { Status::Unused },
             ));
         };
-        let frame = gammas[node] + inherited[node];
-        let product = product(ascent, node, frame, base, -gammas[node], depth)?;
+        let centring = gammas[node] + inherited[node];
+        let product = product(upward, node, centring, base, -gammas[node], truncation)?;
         if product.as_ref().is_none_or(|&(_, overlap)| overlap < least) {
             weak.lock().unwrap_or_else(PoisonError::into_inner).push(node);
         }
         Ok(match product {
-            Some((law, _)) => Verdict {
+            Some((law, _)) => Update {
                 gamma: 0.0,
                 moments: law.moments(0.0),
-                replacement: Some(Replacement { law, theta: -inherited[node], frame }),
+                replacement: Some(Replacement { law, theta: -inherited[node], centring }),
                 status: Status::Used,
             },
-            None => ascent.unchanged(node, Status::Unreachable),
+            None => upward.unchanged(node, Status::Unreachable),
         })
     })?;
     Ok(weak.into_inner().unwrap_or_else(PoisonError::into_inner))
@@ -88,9 +99,9 @@ fn usable_bases(step: &Step, left_out: &[bool]) -> Result<Vec<Option<Law>>> {
                 .map(|(child, weight)| ranges[child].times(weight))
                 .sum::<Interval>()
                 .snapped();
-            let base = match whole_base(step, node)?.filter(|_| !left_out[node]) {
+            let base = match step.required_base(node)?.filter(|_| !left_out[node]) {
                 Some(base) => {
-                    on_scale(base, step.is_whole(node), range, Depth::FULL.cut, step.problem.tolerance)?
+                    on_scale(base, step.is_whole(node), range, Truncation::FULL.cut, step.problem.tolerance)?
                 }
                 None => None,
             };
@@ -105,23 +116,23 @@ fn usable_bases(step: &Step, left_out: &[bool]) -> Result<Vec<Option<Law>>> {
     Ok(bases)
 }
 
-/// The product of the children's sum tilted by `frame` and `base` tilted by `theta`, and their overlap.
+/// The product of the children's sum tilted by `centring` and `base` tilted by `theta`, and their overlap.
 fn product(
-    ascent: &Ascent,
+    upward: &UpwardPass,
     node: usize,
-    frame: f64,
+    centring: f64,
     base: &Law,
     theta: f64,
-    depth: Depth,
+    truncation: Truncation,
 ) -> Result<Option<(Law, f64)>> {
-    let (sum, effort) = (ascent.children_sum(node, frame), ascent.step.effort());
+    let (sum, accuracy) = (upward.children_sum(node, centring), upward.step.accuracy());
     if sum.is_whole()
         && base.width(theta) <= WIDEST
-        && let Some(own) = base.lattice(theta, depth)
+        && let Some(own) = base.lattice(theta, truncation)
     {
         let room = (own.end() as f64 - sum.support().lo).max(0.0);
         if sum.fits_unit_grid(room) {
-            let children = sum.lattice(Depth { room, ..depth }, effort.workers)?;
+            let children = sum.lattice(Truncation { room, ..truncation }, accuracy.workers)?;
             let both = children.product(&own);
             let overlap = both.total() / (children.peak() * own.peak());
             return Ok(Table::law(&both).ok().map(|law| (law, overlap)));
@@ -142,13 +153,13 @@ fn product(
     // The sum's density must be right on the scale of the base forecast, which may be the narrower.
     let spread = sum.moments(0.0).sd();
     let spacing =
-        base.bulk(theta).sd().max(spread / 16.0).min(spread) / (32.0 * refinement(effort.tolerance));
-    let children = sum.law(Effort { spacing, ..effort })?;
-    let fineness = Fineness::relative(effort.tolerance, DEPTH.cut);
+        base.bulk(theta).sd().max(spread / 16.0).min(spread) / (32.0 * refinement(accuracy.tolerance));
+    let children = sum.law(Accuracy { spacing, ..accuracy })?;
+    let mesh_tolerance = MeshTolerance::relative(accuracy.tolerance, TRUNCATION.cut);
     let is_discrete = base.shape().spans.is_empty() || (base.is_whole() && base.width(theta) <= WIDEST);
     let segments = match is_discrete {
-        true => weighed((base, theta), (&children, 0.0), true, fineness),
-        false => weighed((&children, 0.0), (base, theta), false, fineness),
+        true => weighed((base, theta), (&children, 0.0), true, mesh_tolerance),
+        false => weighed((&children, 0.0), (base, theta), false, mesh_tolerance),
     };
     Ok(Piecewise::law(segments, sum.is_whole()).ok().map(|law| (law, 1.0)))
 }
@@ -156,32 +167,37 @@ fn product(
 /// One tilted law times the likelihood of another: its mass at its atoms, and its density elsewhere.
 ///
 /// With `atoms_rule`, atoms that the two share leave nothing to the others.
-fn weighed(own: (&Law, f64), other: (&Law, f64), atoms_rule: bool, fineness: Fineness) -> Vec<Segment> {
+fn weighed(
+    own: (&Law, f64),
+    other: (&Law, f64),
+    atoms_rule: bool,
+    mesh_tolerance: MeshTolerance,
+) -> Vec<Segment> {
     let (law, theta) = other;
     let centre = law.moments(theta).mean;
-    let tilted = |places: &[f64], logs: &mut [f64]| {
-        logs.iter_mut().zip(places).for_each(|(ln, x)| *ln += theta * (x - centre))
+    let tilted = |points: &[f64], logs: &mut [f64]| {
+        logs.iter_mut().zip(points).for_each(|(ln, x)| *ln += theta * (x - centre))
     };
     let density = |values: &mut [f64]| {
-        let places = values.to_vec();
+        let points = values.to_vec();
         law.ln_density(values);
-        tilted(&places, values);
+        tilted(&points, values);
     };
     let atoms = |values: &mut [f64]| {
-        let (places, mut densities) = (values.to_vec(), values.to_vec());
+        let (points, mut densities) = (values.to_vec(), values.to_vec());
         law.ln_mass(values);
         if !(law.is_whole() || atoms_rule && values.iter().any(|ln| ln.is_finite())) {
             law.ln_density(&mut densities);
             values.iter_mut().zip(densities).filter(|(ln, _)| ln.is_infinite()).for_each(|(ln, d)| *ln = d);
         }
-        tilted(&places, values);
+        tilted(&points, values);
     };
-    let mut cuts = landmarks(law, theta);
+    let mut cuts = breakpoints(law, theta);
     cuts.extend(law.shape().spans.iter().flat_map(|span| [span.lo, span.hi]).filter(|x| x.is_finite()));
     reweighted(
         own.0,
         own.1,
-        fineness,
+        mesh_tolerance,
         Reweight { within: &[law.support()], cuts: &cuts, density: &density, atoms: &atoms },
     )
 }

@@ -1,0 +1,35 @@
+//! The stretches between a sum's peaks where it has next to no mass.
+//!
+//! Point masses far from a narrow density give a sum several peaks. No tilt lifts the gaps between
+//! them out of the rounding noise, so a total there could not be shared out. They count as out of reach.
+
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::law::Law;
+use crate::segment::Segment;
+use crate::sum::{Accuracy, Sum};
+
+/// A gap holds less than this in each standard deviation of its length.
+const FAINT: f64 = 1e-9;
+/// With less mass than this on one side, a faint stretch is only a tail.
+const TAIL: f64 = 1e-8;
+
+/// What is left of sorted `runs` without the gaps of `sum`.
+pub(super) fn without_gaps(runs: Vec<Interval>, sum: &Sum, accuracy: Accuracy) -> Result<Vec<Interval>> {
+    let Law::Piecewise(law) = sum.law(accuracy)? else { return Ok(runs) };
+    let sd = sum.moments(0.0).sd();
+    let is_held = |segment: &&Segment| segment.mass * sd > FAINT * segment.width();
+    let (mut modes, mut below) = (vec![Interval::new(f64::NEG_INFINITY, f64::NEG_INFINITY)], 0.0);
+    for segment in law.segments().iter().filter(is_held) {
+        let last = modes.len() - 1;
+        if segment.lo - modes[last].hi > 1e-6 * sd && TAIL < below && below < 1.0 - TAIL {
+            modes.push(Interval::new(segment.lo, segment.hi));
+        } else {
+            modes[last].hi = segment.hi;
+        }
+        below += segment.mass;
+    }
+    let last = modes.len() - 1;
+    modes[last].hi = f64::INFINITY;
+    Ok(runs.iter().flat_map(|run| modes.iter().filter_map(|&mode| run.meet(mode))).collect())
+}
