@@ -18,8 +18,8 @@ from hierarchicalforecast.core import HierarchicalReconciliation
 from hierarchicalforecast.methods import MinTrace
 from hierarchicalforecast.utils import aggregate
 from scipy.special import ndtri
-from tiltcast._frames.report import Report
 from tiltcast._frames.solver import Solver
+from tiltcast._views.report import Report
 from timing import hardware, medians, readable
 
 LEVELS = ["region", "store", "item"]

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from tiltcast import baselines, models, plot, scores, simulate
 from tiltcast._backtest import Backtest, backtest
-from tiltcast._convolve import convolve
+from tiltcast._base.errors import InputError, LimitError, UnreachableError, UnreachableWarning
 from tiltcast._distributions import (
     Beta,
     Binomial,
@@ -20,11 +20,11 @@ from tiltcast._distributions import (
     concat,
     from_scipy,
 )
-from tiltcast._errors import InputError, LimitError, UnreachableError, UnreachableWarning
-from tiltcast._forecast import Diagnostics, Forecast
+from tiltcast._distributions.convolve import convolve
+from tiltcast._distributions.tilt import tilt
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._reconcile import reconcile
-from tiltcast._tilt import tilt
+from tiltcast._moved import register_old_names
+from tiltcast._reconcile import Diagnostics, Forecast, reconcile
 
 if TYPE_CHECKING:
     from tiltcast._frames import aggregate_frame, backtest_frame, forecast_frame, reconcile_frame
@@ -66,6 +66,8 @@ __all__ = [
     "tilt",
 ]
 
+register_old_names()
+del register_old_names
 
 if not TYPE_CHECKING:
 

@@ -7,8 +7,8 @@ observed apart from the leaves, so the history does not add up exactly.
 
 import numpy as np
 
+from tiltcast._base.arguments import Floats, seed_number, whole_number
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats, seed_number, whole_number
 
 __all__ = ["counts", "proportions"]
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tiltcast import baselines, scores
+from tiltcast._base.arguments import Floats
+from tiltcast._base.errors import InputError
 from tiltcast._distributions import Distribution
-from tiltcast._errors import InputError
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats
 from tiltcast._reconcile import reconcile
 from tiltcast.models import FittedModel, Model
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiltcast._errors import InputError, listing
+from tiltcast._base.arguments import Floats
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.text_table import text_table
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats
-from tiltcast._text_table import text_table
 from tiltcast.scores import diebold_mariano
 
 ALL_NODES = "all nodes"
@@ -87,7 +87,7 @@ class Backtest:
         """`rows` as a data frame of "pandas", "polars" or "pyarrow"; by default the first one installed."""
         import narwhals.stable.v2 as nw
 
-        from tiltcast._columns import choose_backend
+        from tiltcast._base.columns import choose_backend
 
         columns = dict(zip(Row._fields, map(list, zip(*self.rows(benchmark), strict=True)), strict=True))
         return nw.from_dict(columns, backend=choose_backend(backend)).to_native()

@@ -11,9 +11,9 @@ from tiltcast._backtest.origin import BASELINES, SCORES, Method, Outcome, Score,
 from tiltcast._backtest.progress import with_progress
 from tiltcast._backtest.result import Backtest, check_benchmark
 from tiltcast._backtest.splits import choose_origins, every_node, split_at
-from tiltcast._errors import InputError, listing
+from tiltcast._base.arguments import Floats, by_label, seed_number, share, whole_number
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats, by_label, seed_number, share, whole_number
 from tiltcast._reconcile import METHODS
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
 from tiltcast.models._protocol import checked_model

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast._backtest.origin import Split
-from tiltcast._errors import InputError, listing
+from tiltcast._base.arguments import Floats, numbers, refuse, whole_number
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy import Hierarchy, Layout
 from tiltcast._hierarchy.edges import parents_of
-from tiltcast._options import Floats, numbers, refuse, whole_number
 
 _DEFAULT_ORIGINS = 20
 

@@ -6,8 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tiltcast._errors import InputError
-from tiltcast._extras import require
+from tiltcast._base.errors import InputError
+from tiltcast._base.extras import require
 
 _PACKAGES = ("click", "rich", "polars", "charset_normalizer", "fastexcel", "xlsxwriter")
 # Messages put a function's argument in backticks. Here it is an option.
@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: list[str]) -> None:
     if arguments == ["demo"]:
-        from tiltcast._demo import run_demo
+        from tiltcast._cli.demo import run_demo
 
         print(run_demo())
         return

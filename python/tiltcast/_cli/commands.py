@@ -4,16 +4,17 @@ import sys
 from typing import Any
 
 import click
-from click import Choice, IntRange, option
+from click import IntRange, option
 from click.core import ParameterSource
 
+from tiltcast._base.errors import InputError
 from tiltcast._cli import options as shared
 from tiltcast._cli.console import stage
+from tiltcast._cli.demo import run_demo
 from tiltcast._cli.job import Job
 from tiltcast._cli.options import CommaList
-from tiltcast._demo import run_demo
-from tiltcast._errors import InputError
-from tiltcast._frames import backtest_frame, forecast_frame, reconcile_frame
+from tiltcast._cli.reconcile import reconcile
+from tiltcast._frames import backtest_frame, forecast_frame
 from tiltcast._frames.keys import is_weighted
 from tiltcast._hierarchy import Hierarchy
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
@@ -44,37 +45,7 @@ def tiltcast() -> None:
     """
 
 
-@tiltcast.command()
-@shared.structure
-@option(
-    "--support",
-    type=Choice(["count", "proportion", "nonnegative", "real"]),
-    help="What the values can be. Needed unless the columns are one family's parameters.",
-)
-@option(
-    "--model", metavar="COLUMN", help="The point forecasts, with any -lo-90 and -hi-90 columns of that name."
-)
-@shared.forecasts
-@shared.files
-def reconcile(**options: Any) -> None:
-    """Reconcile a table of base forecasts.
-
-    The columns may hold parameters (mean and size; mean and sd; a and b; n and p; shape and scale), quantiles
-    (0.05 or q0.05), draws (draw_1), statsforecast's intervals, or a forecast hub's rows.
-
-    \b
-    Examples:
-      tiltcast reconcile flu.csv --levels state --total US --time week --support count
-      tiltcast reconcile base.parquet --hierarchy S.csv --model AutoETS --support count -o out.parquet
-      tiltcast reconcile hub.csv --levels location --total US --time target_end_date \\
-          --by reference_date,target --support count --layout long -o out.csv
-    """
-    job = Job.take(options)
-    structure = job.structure()
-    frame = job.base_forecasts(options["model"])
-    with stage(f"Reconciling {len(frame):,} rows", job.quiet):
-        result = reconcile_frame(frame, **structure, **options)
-    job.write(result)
+tiltcast.add_command(reconcile)
 
 
 @tiltcast.command()

@@ -9,8 +9,8 @@ import polars as pl
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from tiltcast._base.text_table import text_table
 from tiltcast._files.write import write_csv
-from tiltcast._text_table import text_table
 
 _SECONDS_BEFORE_PROGRESS = 2.0
 _ROWS_SHOWN = 200

@@ -7,12 +7,11 @@ from typing import Any
 
 import polars as pl
 
+from tiltcast._base.errors import InputError, listing
 from tiltcast._cli.console import show, stage
-from tiltcast._errors import InputError, listing
 from tiltcast._files.read import Dialect, Table
 from tiltcast._files.write import check_destination, write_table
 from tiltcast._frames.keys import TIME
-from tiltcast._frames.sources import KINDS, Columns
 from tiltcast._hierarchy import Hierarchy
 
 
@@ -58,24 +57,14 @@ class Job:
     def history(self, target: str, per: str | None) -> pl.DataFrame:
         values = [name for name in dict.fromkeys([target, per, self.weight]) if name is not None]
         with stage(f"Reading {self.file}", self.quiet):
-            table = Table(self.file, self._dialect, [*self._labels, self.time, *values])
+            table = Table(self.file, self.dialect, [*self.labels, self.time, *values])
             for option, name, default in [("--time", self.time, TIME), ("--target", target, "y")]:
                 if name == default and not table.has(name):
                     columns = listing(table.columns, most=12)
                     raise InputError(f"{table.name} has no column {name!r}. Set {option} to one of {columns}")
-            return _frame([table.times(self.time), *map(table.labels, self._labels), *table.numbers(values)])
-
-    def base_forecasts(self, model: str | None) -> pl.DataFrame:
-        with stage(f"Reading {self.file}", self.quiet):
-            table = Table(self.file, self._dialect, [*self._labels, self.time])
-            weights = [] if self.weight is None else [self.weight]
-            found = Columns.find(table.others([*self._labels, self.time, *weights]), model)
-            if found.kind is not None:
-                table.keep(table.labels(found.kind).str.to_lowercase().is_in(KINDS).fill_null(False))
-            has_time = self.time != TIME or table.has(TIME)
-            times = [table.times(self.time, or_text=True)] if has_time else []
-            labels = map(table.labels, filter(None, [*self._labels, found.kind, found.index]))
-            return _frame([*times, *labels, *table.numbers([*found.numbers, *weights])])
+            return side_by_side(
+                [table.times(self.time), *map(table.labels, self.labels), *table.numbers(values)]
+            )
 
     def write(self, frame: pl.DataFrame) -> None:
         frame = frame.with_columns(
@@ -88,7 +77,7 @@ class Job:
             write_table(frame, self.output)
 
     @property
-    def _dialect(self) -> Dialect:
+    def dialect(self) -> Dialect:
         return Dialect(
             self.encoding, self.sheet, {"point": ".", "comma": ","}.get(self.decimal or ""), self.dates
         )
@@ -98,15 +87,15 @@ class Job:
         return [name for chain in self.levels for name in chain]
 
     @property
-    def _labels(self) -> list[str]:
+    def labels(self) -> list[str]:
         return [*self.by, *(self._levels if self.hierarchy is None else [self.id])]
 
     def _read_hierarchy(self, path: str) -> Hierarchy:
-        dialect = self._dialect if path == self.file else replace(self._dialect, sheet=None)
+        dialect = self.dialect if path == self.file else replace(self.dialect, sheet=None)
         table = Table(path, dialect, self._levels or ["parent", "child"])
         if self.levels:
             return Hierarchy.from_frame(
-                _frame(list(map(table.labels, self._levels))), self.levels, total=self.total
+                side_by_side(list(map(table.labels, self._levels))), self.levels, total=self.total
             )
         if table.has("parent") and table.has("child"):
             labels, numbers = ["parent", "child"], ["weight"] if table.has("weight") else []
@@ -118,11 +107,11 @@ class Job:
                     f"{path} has no parent and child columns and is no summing matrix. Name its --levels."
                 )
         return Hierarchy.from_frame(
-            _frame([*map(table.labels, labels), *table.numbers(numbers)]), total=self.total
+            side_by_side([*map(table.labels, labels), *table.numbers(numbers)]), total=self.total
         )
 
 
-def _frame(columns: list[pl.Series]) -> pl.DataFrame:
+def side_by_side(columns: list[pl.Series]) -> pl.DataFrame:
     """A column with two roles comes once; the frame functions say what is wrong with that."""
     return pl.DataFrame({column.name: column for column in columns})
 

@@ -7,8 +7,8 @@ import click
 from click import Choice, IntRange, option
 
 from tiltcast._frames.keys import ID, TIME
-from tiltcast._frames.report import QUANTILES
 from tiltcast._reconcile import METHODS
+from tiltcast._views.report import QUANTILES
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -82,7 +82,7 @@ history = _together(
 forecasts = _together(
     option(
         "--method",
-        type=Choice(METHODS),
+        type=Choice(list(METHODS)),
         metavar="NAME",
         help=f"One of {', '.join(METHODS)}.  [default: blend on a tree, else projection]",
     ),

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiltcast import _core
-from tiltcast._cached import cached_property
+from tiltcast._base.arguments import Floats, aligned, by_label, numbers, refuse, seed_number, whole_number
+from tiltcast._base.cached import cached_property
+from tiltcast._base.errors import InputError
+from tiltcast._base.limits import MOST_VALUES, check_distributions, check_size
+from tiltcast._base.locations import explained
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.names import by_position, checked_names, kept_names
-from tiltcast._errors import InputError
-from tiltcast._limits import MOST_VALUES, check_distributions, check_size
-from tiltcast._options import Floats, aligned, by_label, numbers, refuse, seed_number, whole_number
-from tiltcast._places import explained
-from tiltcast._threads import thread_count
 
 _D = TypeVar("_D", bound="Distribution")
 _ROWS_SHOWN = 10

@@ -5,10 +5,10 @@ from math import prod
 from typing import Any
 
 from tiltcast import _core
+from tiltcast._base.errors import InputError
+from tiltcast._base.limits import check_distributions
 from tiltcast._distributions.base import Distribution, require_distribution
 from tiltcast._distributions.names import checked_names
-from tiltcast._errors import InputError
-from tiltcast._limits import check_distributions
 
 
 def concat(distributions: Iterable[Distribution], *, names: Iterable[Any] | None = None) -> Distribution:

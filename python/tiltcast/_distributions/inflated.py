@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import numbers
 from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
-from tiltcast._options import numbers
 
 
 class Inflated(Distribution):

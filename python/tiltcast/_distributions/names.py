@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast._errors import InputError, listing
-from tiltcast._options import row_labels
+from tiltcast._base.arguments import row_labels
+from tiltcast._base.errors import InputError, listing
 
 
 def checked_names(names: Iterable[Any] | None, shape: tuple[int, ...]) -> tuple[str, ...] | None:

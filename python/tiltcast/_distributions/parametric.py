@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import numbers
+from tiltcast._base.limits import check_distributions
 from tiltcast._distributions.base import Distribution, broadcast_shape
 from tiltcast._distributions.names import index_names
-from tiltcast._limits import check_distributions
-from tiltcast._options import numbers
 
 
 class _Parametric(Distribution):

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiltcast import _core
+from tiltcast._base.arguments import Floats, numbers
+from tiltcast._base.errors import InputError
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.base import Distribution
 from tiltcast._distributions.names import index_names
-from tiltcast._errors import InputError
-from tiltcast._options import Floats, numbers
-from tiltcast._threads import thread_count
 
 
 class Pmf(Distribution):

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import Floats, numbers, refuse
+from tiltcast._base.errors import InputError
+from tiltcast._base.locations import place
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.base import Distribution
 from tiltcast._distributions.names import index_names
 from tiltcast._distributions.support import Support, check_support
-from tiltcast._errors import InputError
-from tiltcast._options import Floats, numbers, refuse
-from tiltcast._places import place
-from tiltcast._threads import thread_count
 
 
 class Quantiles(Distribution):

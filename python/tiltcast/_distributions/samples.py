@@ -6,12 +6,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import numbers
+from tiltcast._base.errors import InputError
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.base import Distribution
 from tiltcast._distributions.names import index_names
 from tiltcast._distributions.support import Support, check_support
-from tiltcast._errors import InputError
-from tiltcast._options import numbers
-from tiltcast._threads import thread_count
 
 
 class Samples(Distribution):

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from tiltcast import _core
+from tiltcast._base.arguments import share
+from tiltcast._base.errors import InputError
+from tiltcast._base.locations import place
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.base import Distribution
 from tiltcast._distributions.names import checked_names
 from tiltcast._distributions.parametric import Beta, Binomial, Gamma, NegativeBinomial, Normal, Poisson
 from tiltcast._distributions.scipy_tables import Source, tabulated
-from tiltcast._errors import InputError
-from tiltcast._options import share
-from tiltcast._places import place
-from tiltcast._threads import thread_count
 
 # An exponential tail falls tenfold over equal distances. One whose distances grow by this much is heavy.
 _HEAVY = 1.1

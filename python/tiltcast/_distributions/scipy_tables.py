@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tiltcast._errors import InputError, LimitError
-from tiltcast._limits import DEFAULT_TOLERANCE, check_size
-from tiltcast._options import Floats
+from tiltcast._base.arguments import Floats
+from tiltcast._base.errors import InputError, LimitError
+from tiltcast._base.limits import DEFAULT_TOLERANCE, check_size
 
 _SEGMENTS_A_SIDE = 256
 _MOST_ROUNDS = 24

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 
 Support = Literal["count", "proportion", "nonnegative", "real"]
 

@@ -15,7 +15,7 @@ from typing import BinaryIO
 import fastexcel
 import polars as pl
 
-from tiltcast._errors import InputError, LimitError, listing
+from tiltcast._base.errors import InputError, LimitError, listing
 from tiltcast._files.encoding import decode
 
 MAX_FILE_BYTES = 2 << 30

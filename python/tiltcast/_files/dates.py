@@ -7,7 +7,7 @@ from datetime import datetime, time, timedelta, timezone
 
 import polars as pl
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _LIKELY_SERIALS = (18_000, 73_000)  # 1949 to 2099

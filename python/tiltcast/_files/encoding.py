@@ -6,7 +6,7 @@ import warnings
 
 import charset_normalizer
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 
 Place = Callable[[str, int], str]  # from a column and a row to where a message should point
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tiltcast._errors import InputError, listing
+from tiltcast._base.errors import InputError, listing
 from tiltcast._files.cells import HEAD_ROWS, LINE, read_cells
 from tiltcast._files.dates import parse_times
 from tiltcast._files.numbers import parse_numbers

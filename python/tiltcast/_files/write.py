@@ -9,8 +9,8 @@ from typing import BinaryIO
 import polars as pl
 import xlsxwriter
 
-from tiltcast._atomic import atomic_write
-from tiltcast._errors import InputError, LimitError
+from tiltcast._base.atomic import atomic_write
+from tiltcast._base.errors import InputError, LimitError
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from tiltcast._columns import Frame, as_frame
+from tiltcast._base.columns import Frame, as_frame
 from tiltcast._frames import spark
 from tiltcast._frames.history import History, Measure
 from tiltcast._frames.keys import ID, TIME, Keys
-from tiltcast._frames.report import joined
 from tiltcast._frames.result import Cells, all_values, key_columns
+from tiltcast._views.report import joined
 
 
 def aggregate_frame(

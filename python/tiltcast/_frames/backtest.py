@@ -9,12 +9,12 @@ import numpy as np
 
 from tiltcast._backtest import backtest
 from tiltcast._backtest.result import Row
-from tiltcast._columns import Frame, as_frame
-from tiltcast._errors import InputError
+from tiltcast._base.columns import Frame, as_frame
+from tiltcast._base.errors import InputError
 from tiltcast._frames import spark
 from tiltcast._frames.history import Measure
 from tiltcast._frames.keys import ID, TIME, Keys, named
-from tiltcast._frames.report import joined
+from tiltcast._views.report import joined
 from tiltcast.models import Model
 
 

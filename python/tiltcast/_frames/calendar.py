@@ -11,8 +11,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast._columns import Indices, Series, floats, labels
-from tiltcast._errors import InputError
+from tiltcast._base.columns import Indices, Series, floats, labels
+from tiltcast._base.errors import InputError
 
 Times: TypeAlias = NDArray[Any]  # int64 or datetime64[us]
 Ticks: TypeAlias = NDArray[np.int64]

@@ -8,38 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast._columns import Floats, Indices, group
+from tiltcast._base.columns import Floats, Indices, group
+from tiltcast._base.errors import InputError
 from tiltcast._distributions import (
     Beta,
     Binomial,
     Distribution,
     Gamma,
     NegativeBinomial,
-    Normal,
     Poisson,
     Quantiles,
     Samples,
     concat,
 )
-from tiltcast._errors import InputError
+from tiltcast._distributions.moments import SUPPORTS, Mask, Recipe, from_moments, from_normal_intervals
 from tiltcast._frames.keys import named, some_places
 from tiltcast._frames.sources import Values
-from tiltcast._problem import AlignedUpper
+from tiltcast._reconcile.inputs import AlignedUpper
 
-Mask = NDArray[np.bool_]
-Recipe = tuple[
-    Mask, Callable[..., Distribution], tuple[Floats, ...]
-]  # cells, family, arguments for all cells
-
-SUPPORTS = {"count": (0, np.inf), "proportion": (0, 1), "nonnegative": (0, np.inf), "real": (-np.inf, np.inf)}
 _FAMILIES: dict[tuple[str, str], Callable[..., Distribution]] = {
     ("mean", "size"): NegativeBinomial,
     ("n", "p"): Binomial,
     ("a", "b"): Beta,
     ("shape", "scale"): Gamma,
 }
-# A mean near 0 with a wide interval would otherwise give a spike at 0 and an absurdly long tail.
-_LEAST_SHAPE = 0.05
 
 
 def base_forecasts(
@@ -134,7 +126,7 @@ def _recipes(
     if needs_support(~np.isnan(bounds).all(axis=1)):
         yield from _from_intervals(given["mean"], levels, bounds, str(support))
     if needs_support(has("mean", "sd")):
-        yield from _from_moments(given["mean"], given["sd"], str(support))
+        yield from from_moments(given["mean"], given["sd"], str(support))
     # Beside fuller forecasts, an aggregate's bare mean is only a target.
     only_means = len(given) + quantiles.shape[1] + values.draws.shape[1] + bounds.shape[1] == 1
     bare = has("mean") & (is_leaf | only_means)
@@ -152,44 +144,11 @@ def _from_quantiles(levels: Floats, quantiles: Floats, support: Any) -> Iterator
 
 
 def _from_intervals(point: Floats, levels: Floats, bounds: Floats, support: str) -> Iterator[Recipe]:
-    """Such models know nothing of the support. Cutting a Normal at 0 would raise every small mean."""
-    from scipy.special import ndtri
-
+    yield from from_normal_intervals(point, levels, bounds, support)
     low, high = SUPPORTS[support]
-    sds = (bounds - point[:, None]) / ndtri(levels)
-    sd, mean = sds.mean(axis=1), point.clip(low, high)
-    is_normal = (np.ptp(sds, axis=1) <= 1e-3 * sd + 1e-5 * np.abs(point)) & (sd >= 0)
-    widest = {
-        "count": mean + mean**2 / _LEAST_SHAPE,
-        "nonnegative": mean**2 / _LEAST_SHAPE,
-        "proportion": mean * (1 - mean) / (1 + _LEAST_SHAPE),
-    }
-    yield from _from_moments(
-        mean, np.where(is_normal, np.minimum(sd, np.sqrt(widest.get(support, np.inf))), np.nan), support
-    )
     middle = int(np.searchsorted(levels, 0.5))
     below = np.fmax.reduce(bounds[:, :middle], axis=1, initial=-np.inf)
     median = np.clip(point, below, np.fmin.reduce(bounds[:, middle:], axis=1, initial=np.inf))
     median[np.isnan(bounds).all(axis=1)] = np.nan
     quantiles = np.insert(bounds, middle, median, axis=1).clip(low, high)
     yield from _from_quantiles(np.insert(levels, middle, 0.5), quantiles, support)
-
-
-def _from_moments(mean: Floats, sd: Floats, support: str) -> Iterator[Recipe]:
-    known = ~(np.isnan(mean) | np.isnan(sd))
-    if support == "proportion":
-        yield known, Beta.from_moments, (mean, sd)
-        return
-    # Normal refuses a negative or infinite sd, and takes an sd of 0 as a point mass.
-    is_odd = (sd < 0) | np.isinf(sd) | ((sd == 0) & (mean >= 0) & (support != "count"))
-    yield known & (is_odd | (support == "real")), Normal, (mean, sd)
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        ratio = sd**2 / mean
-        size = np.where(ratio > 1, mean / (ratio - 1), np.inf)
-        tries = np.maximum(np.round(mean / (1 - ratio)), np.ceil(mean))
-        shape, chance = mean / ratio, mean / tries
-    if support == "count":
-        yield known & (mean > 0) & (ratio < 1 - 1e-6), Binomial, (tries, chance)
-        yield known, NegativeBinomial, (mean, np.where(mean > 0, size, np.inf))
-    else:
-        yield known, Gamma, (shape, ratio)

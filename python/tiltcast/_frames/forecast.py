@@ -7,19 +7,19 @@ from typing import Any, Literal
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, as_frame
+from tiltcast._base.arguments import whole_number
+from tiltcast._base.columns import Floats, Frame, as_frame
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
+from tiltcast._base.locations import OnUnreachable
 from tiltcast._distributions import Distribution, concat
-from tiltcast._errors import InputError, listing
 from tiltcast._frames import spark
 from tiltcast._frames.history import History, Measure
 from tiltcast._frames.keys import ID, TIME, Keys, is_weighted, named
-from tiltcast._frames.report import QUANTILES, Report, joined
 from tiltcast._frames.result import Cells, all_values, key_columns
 from tiltcast._frames.solver import Solver
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
-from tiltcast._options import whole_number
-from tiltcast._places import OnUnreachable
+from tiltcast._views.report import QUANTILES, Report, joined
 from tiltcast.models import Model
 
 

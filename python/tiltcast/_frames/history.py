@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, column, floats, steps_of
-from tiltcast._errors import InputError, listing
+from tiltcast._base.columns import Floats, Frame, column, floats, steps_of
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import MOST_VALUES, check_size
 from tiltcast._frames.calendar import Calendar, Times, fit_calendar, read_times, show, whole_periods
 from tiltcast._frames.keys import Keys, Part, check_unique, is_weighted, named, weighted
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._limits import MOST_VALUES, check_size
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
 from tiltcast.models._protocol import checked_model
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, Indices, Labels, column, group, labels, ranks
-from tiltcast._errors import InputError, listing
+from tiltcast._base.columns import Floats, Frame, Indices, Labels, column, group, labels, ranks
+from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.calendar import show
 from tiltcast._hierarchy import Hierarchy, Layout
 from tiltcast._hierarchy.frame import averaged, paths_layout

@@ -7,17 +7,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, Indices, as_frame, column, floats, group, labels, ranks, steps_of
-from tiltcast._errors import InputError, listing
+from tiltcast._base.columns import (
+    Floats,
+    Frame,
+    Indices,
+    as_frame,
+    column,
+    floats,
+    group,
+    labels,
+    ranks,
+    steps_of,
+)
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
+from tiltcast._base.locations import OnUnreachable
+from tiltcast._distributions.moments import SUPPORTS
 from tiltcast._frames import spark
-from tiltcast._frames.families import SUPPORTS, base_forecasts
+from tiltcast._frames.families import base_forecasts
 from tiltcast._frames.keys import ID, TIME, Keys, Part, describe, named, weighted
-from tiltcast._frames.report import QUANTILES, Report
 from tiltcast._frames.result import Cells, all_values, key_columns
 from tiltcast._frames.solver import Solver
 from tiltcast._frames.sources import KINDS, Columns, Long, Wide, kind_codes
-from tiltcast._limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
-from tiltcast._places import OnUnreachable
+from tiltcast._views.report import QUANTILES, Report
 
 
 def reconcile_frame(

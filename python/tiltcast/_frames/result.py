@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, Indices, Series, frame_of, text_series
+from tiltcast._base.columns import Floats, Frame, Indices, Series, frame_of, text_series
 from tiltcast._frames.calendar import Times, write_times
 from tiltcast._frames.keys import Keys, Part
 

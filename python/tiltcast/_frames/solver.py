@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from tiltcast._base.errors import UnreachableError, UnreachableWarning
+from tiltcast._base.locations import OnUnreachable, check_policy, report_unreachable
 from tiltcast._distributions import Distribution
-from tiltcast._errors import UnreachableError, UnreachableWarning
-from tiltcast._forecast import Forecast
 from tiltcast._frames.keys import named
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._places import OnUnreachable, check_policy, report_unreachable
 from tiltcast._reconcile import reconcile
+from tiltcast._reconcile.forecast import Forecast
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast._columns import Floats, Frame, Indices, Labels, floats, group, labels
-from tiltcast._errors import InputError, listing
+from tiltcast._base.columns import Floats, Frame, Indices, Labels, floats, group, labels
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import MOST_VALUES, check_size
 from tiltcast._frames.keys import check_unique
-from tiltcast._limits import MOST_VALUES, check_size
 
 KINDS = ("quantile", "sample", "mean", "sd")  # the rows of a hub's table that are read
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 
-from tiltcast._columns import Frame, as_frame
-from tiltcast._errors import InputError, listing
-from tiltcast._extras import require
+from tiltcast._base.columns import Frame, as_frame
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.extras import require
 from tiltcast._frames.keys import Keys
 
 Job = Callable[[Frame], Any]

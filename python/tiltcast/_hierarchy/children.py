@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tiltcast._errors import InputError, listing
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy.edges import Floats, check_size
 from tiltcast._hierarchy.layout import Layout, check_distinct
 

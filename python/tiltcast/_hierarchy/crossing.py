@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 from tiltcast._hierarchy.edges import Edges, check_size, parents_of
 from tiltcast._hierarchy.layout import Layout
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiltcast._errors import LimitError
+from tiltcast._base.errors import LimitError
 
 Indices = NDArray[np.int64]
 Floats = NDArray[np.float64]

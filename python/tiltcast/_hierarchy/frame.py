@@ -5,8 +5,8 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from tiltcast._columns import Floats, Frame, as_frame, column, floats, group, labels, steps_of
-from tiltcast._errors import InputError, listing
+from tiltcast._base.columns import Floats, Frame, as_frame, column, floats, group, labels, steps_of
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy.children import children_layout
 from tiltcast._hierarchy.layout import ROUNDING, Layout
 from tiltcast._hierarchy.matrix import matrix_layout

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiltcast._cached import cached_property
-from tiltcast._errors import InputError, listing
+from tiltcast._base.arguments import by_label
+from tiltcast._base.cached import cached_property
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy.children import children_layout
 from tiltcast._hierarchy.crossing import Factor, crossed_layout
 from tiltcast._hierarchy.edges import Edges, compress, depths, flattened, merged, nested, parents_of
@@ -19,7 +20,6 @@ from tiltcast._hierarchy.layout import Layout, check_acyclic, check_distinct, ch
 from tiltcast._hierarchy.matrix import matrix_layout
 from tiltcast._hierarchy.summation import Summation
 from tiltcast._hierarchy.temporal import temporal_layout
-from tiltcast._options import by_label
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

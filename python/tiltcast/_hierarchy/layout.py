@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiltcast._errors import InputError, listing
+from tiltcast._base.errors import InputError, listing
 from tiltcast._hierarchy.edges import Edges, Floats, Indices, compress, find_cycle, parents_of
 
 ROUNDING = 1e-12

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tiltcast._columns import Frame, Indices, Labels, column, group, labels
-from tiltcast._errors import InputError, LimitError, listing
+from tiltcast._base.columns import Frame, Indices, Labels, column, group, labels
+from tiltcast._base.errors import InputError, LimitError, listing
 
 Levels: TypeAlias = str | Sequence[str] | Sequence[Sequence[str]]
 

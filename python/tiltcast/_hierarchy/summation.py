@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiltcast._errors import InputError, LimitError
+from tiltcast._base.errors import InputError, LimitError
 from tiltcast._hierarchy.edges import Edges, depths, ranges
 
 

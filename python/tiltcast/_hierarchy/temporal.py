@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tiltcast._errors import InputError
+from tiltcast._base.errors import InputError
 from tiltcast._hierarchy.edges import check_size
 from tiltcast._hierarchy.layout import ROUNDING, Layout
 

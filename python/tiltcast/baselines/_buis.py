@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from tiltcast._base.arguments import Floats, seed_number
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.locations import OnUnreachable, check_policy, report_unreachable
 from tiltcast._distributions.base import Distribution
-from tiltcast._errors import InputError, listing
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import Floats, seed_number
-from tiltcast._places import OnUnreachable, check_policy, report_unreachable
-from tiltcast._problem import aligned_bottom, aligned_upper
+from tiltcast._reconcile.inputs import aligned_bottom, aligned_upper
 from tiltcast.baselines._ensemble import Ensemble, draw_count
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import Floats, numbers, refuse, whole_number
+from tiltcast._base.errors import InputError
+from tiltcast._base.limits import check_size
 from tiltcast._distributions.base import Distribution
-from tiltcast._errors import InputError
-from tiltcast._limits import check_size
-from tiltcast._options import Floats, numbers, refuse, whole_number
 
 # A draw takes about 40 bytes, in its marginal and in the joint.
 _MOST_DRAWS = 2**27

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiltcast._base.arguments import Floats, numbers, refuse, seed_number
+from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import check_size
+from tiltcast._base.locations import place
 from tiltcast._distributions.base import Distribution
-from tiltcast._errors import InputError, listing
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._limits import check_size
-from tiltcast._options import Floats, numbers, refuse, seed_number
-from tiltcast._places import place
-from tiltcast._problem import aligned_bottom, aligned_upper
+from tiltcast._reconcile.inputs import aligned_bottom, aligned_upper
 from tiltcast.baselines._ensemble import Ensemble, draw_count
 
 # The covariance is dense.

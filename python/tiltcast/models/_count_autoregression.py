@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import Floats, numbers, refuse, seed_number, whole_number
+from tiltcast._base.errors import InputError, LimitError
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions import NegativeBinomial
-from tiltcast._errors import InputError, LimitError
-from tiltcast._options import Floats, numbers, refuse, seed_number, whole_number
-from tiltcast._threads import thread_count
 from tiltcast.models._history import read_history, read_horizon
 from tiltcast.models._regressors import join_columns, read_regressors, seasonal_waves
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiltcast._errors import InputError, LimitError, listing
-from tiltcast._options import Floats, numbers, whole_number
+from tiltcast._base.arguments import Floats, numbers, whole_number
+from tiltcast._base.errors import InputError, LimitError, listing
 
 _LONGEST_HORIZON = 100_000
 _MOST_FORECASTS = 2**28

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tiltcast._base.arguments import Floats, refuse, whole_number
+from tiltcast._base.errors import InputError
+from tiltcast._base.extras import require
 from tiltcast._distributions import Beta
-from tiltcast._errors import InputError
-from tiltcast._extras import require
-from tiltcast._options import Floats, refuse, whole_number
 from tiltcast.models._history import read_history, read_horizon
 
 # How far from the edge a series is put when it never leaves the edge.

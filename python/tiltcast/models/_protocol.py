@@ -2,9 +2,9 @@
 
 from typing import Protocol, runtime_checkable
 
+from tiltcast._base.arguments import Floats
+from tiltcast._base.errors import InputError
 from tiltcast._distributions import Distribution
-from tiltcast._errors import InputError
-from tiltcast._options import Floats
 
 
 @runtime_checkable

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiltcast._errors import InputError
-from tiltcast._options import Floats, numbers, refuse
+from tiltcast._base.arguments import Floats, numbers, refuse
+from tiltcast._base.errors import InputError
 
 
 def seasonal_waves(periods: Sequence[float], harmonics: int) -> dict[str, tuple[float, float]]:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiltcast._errors import InputError
+from tiltcast._base.arguments import numbers, refuse
+from tiltcast._base.errors import InputError
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._options import numbers, refuse
-from tiltcast.plot._style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, axes, plain
+from tiltcast._views.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

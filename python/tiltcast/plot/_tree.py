@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiltcast._errors import InputError
-from tiltcast._extras import require
+from tiltcast._base.arguments import Floats, numbers
+from tiltcast._base.errors import InputError
+from tiltcast._base.extras import require
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._hierarchy.edges import parents_of
-from tiltcast._options import Floats, numbers
-from tiltcast.plot._style import BLUE, INK, axes, plain
+from tiltcast._views.style import BLUE, INK, axes, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

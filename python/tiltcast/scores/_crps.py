@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
+from tiltcast._base.arguments import Floats
 from tiltcast._distributions.base import Distribution, require_distribution
-from tiltcast._options import Floats
 
 
 def crps(actual: ArrayLike, forecast: Distribution) -> Floats:

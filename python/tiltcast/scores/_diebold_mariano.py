@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiltcast._errors import InputError
-from tiltcast._options import numbers, refuse, whole_number
+from tiltcast._base.arguments import numbers, refuse, whole_number
+from tiltcast._base.errors import InputError
 
 
 class DieboldMariano(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
-from tiltcast._errors import InputError, LimitError
-from tiltcast._options import Floats, numbers, refuse
-from tiltcast._threads import thread_count
+from tiltcast._base.arguments import Floats, numbers, refuse
+from tiltcast._base.errors import InputError, LimitError
+from tiltcast._base.threads import thread_count
 
 # Pairs times their length, for one step. This much takes the better part of an hour.
 _MOST_WORK = 10**13

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
+from tiltcast._base.arguments import Floats, by_label, numbers, refuse, seed_number, share
+from tiltcast._base.locations import explained
+from tiltcast._base.threads import thread_count
 from tiltcast._distributions.base import Distribution, broadcast_shape, require_distribution
-from tiltcast._options import Floats, by_label, numbers, refuse, seed_number, share
-from tiltcast._places import explained
-from tiltcast._threads import thread_count
 
 
 def brier(actual: ArrayLike, forecast: Distribution) -> Floats:

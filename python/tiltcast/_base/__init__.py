@@ -1,0 +1,1 @@
+"""Errors, limits, threads and the small utilities that every other folder uses."""

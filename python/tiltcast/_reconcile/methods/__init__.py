@@ -1,0 +1,36 @@
+"""The methods, a file each, and the choice among them."""
+
+from tiltcast._base.errors import InputError
+from tiltcast._hierarchy import Hierarchy
+from tiltcast._reconcile.methods.blend import BLEND
+from tiltcast._reconcile.methods.coherent_tilt import COHERENT_TILT
+from tiltcast._reconcile.methods.conditioning import CONDITIONING
+from tiltcast._reconcile.methods.convolution import CONVOLUTION
+from tiltcast._reconcile.methods.independent import INDEPENDENT
+from tiltcast._reconcile.methods.method import Method, Options
+from tiltcast._reconcile.methods.projection import PROJECTION
+from tiltcast._reconcile.methods.sequential import SEQUENTIAL
+from tiltcast._reconcile.methods.top_down import TOP_DOWN
+
+_ALL = (BLEND, PROJECTION, CONDITIONING, TOP_DOWN, COHERENT_TILT, CONVOLUTION, INDEPENDENT, SEQUENTIAL)
+METHODS = {method.name: method for method in _ALL}
+
+
+def choose_method(name: str | None, hierarchy: Hierarchy, options: Options) -> Method:
+    """The method named, or else the default, once it is known to suit the hierarchy and the options."""
+    if name is None:
+        method = BLEND if hierarchy.is_tree else PROJECTION
+    elif isinstance(name, str) and name in METHODS:
+        method = METHODS[name]
+    else:
+        raise InputError(f"There is no method {name!r}; choose from {', '.join(METHODS)}")
+    if method.needs_tree and not hierarchy.is_tree:
+        raise InputError(
+            f"The method {method.name!r} needs a tree, and in this hierarchy some aggregates overlap; "
+            "use method='projection'"
+        )
+    for option in options:
+        if option not in method.takes:
+            takers = " or ".join(f"method={each.name!r}" for each in _ALL if option in each.takes)
+            raise InputError(f"Only {takers} takes `{option}`, and the method is {method.name!r}")
+    return method

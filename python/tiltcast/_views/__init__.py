@@ -1,0 +1,1 @@
+"""Distributions as tables and pictures. Nothing here knows how they were made."""
