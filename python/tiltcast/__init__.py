@@ -27,7 +27,15 @@ from tiltcast._moved import register_old_names
 from tiltcast._reconcile import Diagnostics, Forecast, reconcile
 
 if TYPE_CHECKING:
-    from tiltcast._frames import aggregate_frame, backtest_frame, forecast_frame, reconcile_frame
+    from tiltcast._frames import (
+        LabelledForecast,
+        aggregate_frame,
+        backtest_frame,
+        forecast,
+        forecast_frame,
+        reconcile_forecasts,
+        reconcile_frame,
+    )
 
 __all__ = [
     "Backtest",
@@ -40,6 +48,7 @@ __all__ = [
     "Hierarchy",
     "Inflated",
     "InputError",
+    "LabelledForecast",
     "LimitError",
     "NegativeBinomial",
     "Normal",
@@ -55,11 +64,13 @@ __all__ = [
     "baselines",
     "concat",
     "convolve",
+    "forecast",
     "forecast_frame",
     "from_scipy",
     "models",
     "plot",
     "reconcile",
+    "reconcile_forecasts",
     "reconcile_frame",
     "scores",
     "simulate",

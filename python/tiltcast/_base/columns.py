@@ -79,13 +79,13 @@ def labels(series: Series) -> Labels:
         text = series.cast(nw.String).fill_null("")
         values = text.unique().to_list()
         codes = text.replace_strict(values, range(len(values)), return_dtype=nw.Int64).to_numpy()
-    texts = list(map(_text, values))
+    texts = list(map(label_text, values))
     names = sorted(set(texts) - {""}, key=Decimal if series.dtype.is_numeric() else None)
     position = {name: index for index, name in enumerate(names)}
     return Labels(names, np.array([*(position.get(text, -1) for text in texts), -1], np.intp)[codes])
 
 
-def _text(value: object) -> str:
+def label_text(value: object) -> str:
     if value is None or value != value:
         return ""
     # pandas turns whole numbers into floats when a null is among them.

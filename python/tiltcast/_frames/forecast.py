@@ -1,14 +1,13 @@
 """From history to reconciled forecasts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-import narwhals.stable.v2 as nw
 import numpy as np
 
 from tiltcast._base.arguments import whole_number
-from tiltcast._base.columns import Floats, Frame, as_frame
+from tiltcast._base.columns import Floats, Frame, Indices, as_frame
 from tiltcast._base.errors import InputError, listing
 from tiltcast._base.limits import DEFAULT_TOLERANCE, MOST_VALUES, check_size
 from tiltcast._base.locations import OnUnreachable
@@ -16,11 +15,75 @@ from tiltcast._distributions import Distribution, concat
 from tiltcast._frames import spark
 from tiltcast._frames.history import History, Measure
 from tiltcast._frames.keys import ID, TIME, Keys, is_weighted, named
-from tiltcast._frames.result import Cells, all_values, key_columns
+from tiltcast._frames.labelled import LabelledForecast, Piece, assembled
+from tiltcast._frames.result import Cells
 from tiltcast._frames.solver import Solver
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._views.report import QUANTILES, Report, joined
+from tiltcast._reconcile import Forecast
+from tiltcast._views.report import QUANTILES, Report
 from tiltcast.models import Model
+
+
+def forecast(
+    frame: Any,
+    hierarchy: Any,
+    *,
+    horizon: int = 1,
+    id: str = ID,
+    time: str = TIME,
+    target: str = "y",
+    by: str | Sequence[str] | None = None,
+    total: str | None = None,
+    per: str | None = None,
+    weight: str | None = None,
+    every: str | None = None,
+    missing: Literal["unknown", "zero"] = "unknown",
+    orders: Sequence[int] = (),
+    model: Model | Mapping[int, Model] | None = None,
+    method: str | None = None,
+    fixed: Sequence[str] = (),
+    on_unreachable: OnUnreachable = "warn",
+    tolerance: float = DEFAULT_TOLERANCE,
+    threads: int | None = None,
+) -> LabelledForecast:
+    """Sums a history up the hierarchy, fits a base model to every node, and reconciles the forecasts.
+
+    `id`, `time`, `by` and `total` are as in `reconcile_forecasts`. `method`, `fixed`, `on_unreachable`,
+    `tolerance` and `threads` are as in `reconcile`.
+
+    Args:
+        frame: A pandas, Polars or PyArrow table with a row for each leaf and time. The times are evenly
+            spaced dates or whole numbers.
+        hierarchy: As in `reconcile_forecasts`, or None for a lone series (one for each `by` group) with
+            `orders`.
+        horizon: How many steps to forecast.
+        target: The column of counts, or of rates if there is a `weight`.
+        per: A column of exposures. The rate `target / per` is forecast.
+        weight: A column of exposures, where `target` is already the rate. With either, parents are averages,
+            weighted in the future by each leaf's latest exposure.
+        every: Sum to each "day", "week", "month", "quarter" or "year" first. Unfinished periods are left out.
+        missing: Whether a gap after a leaf's first value is "unknown" or "zero".
+        orders: Also forecast the sums of this many steps, and reconcile across time. Each must divide
+            `horizon`. The result gains the key `order`, and a sum's time is that of its first step.
+        model: By default `CountAutoregression()` for counts and `LogitARIMA()` for rates. With `orders`, it
+            may map each order, 1 included, to a model.
+
+    Returns:
+        The forecast of every node and time, with its history.
+
+    Raises:
+        InputError: If the table or an option makes no sense. The message names the row, node or time.
+
+    Examples:
+        >>> import polars as pl
+        >>> history = pl.DataFrame({"shop": list("ababab"), "ds": [1, 1, 2, 2, 3, 3], "y": [3, 0, 4, 1, 2, 1]})
+        >>> forecast(history, ["shop"], horizon=2).select("a").keys.rows()
+        [('a', 'a', 4), ('a', 'a', 5)]
+    """
+    keys = Keys.of(hierarchy, id, time, by, total)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
+    job = _Job.of(keys, Measure(target, per, weight, every, missing), horizon, orders, model, solver)
+    return job(as_frame(frame))
 
 
 def forecast_frame(
@@ -49,62 +112,30 @@ def forecast_frame(
     layout: Literal["wide", "long"] = "wide",
     threads: int | None = None,
 ) -> Any:
-    """Sums a history up the hierarchy, fits a base model to every node, and reconciles the forecasts.
+    """`forecast(...).to_frame(...)` in one call, which also takes a PySpark frame.
 
-    Arguments that are not listed here, and the result, are as in `reconcile_frame`.
+    The arguments are those of `forecast` and of `LabelledForecast.to_frame`.
 
-    Parameters
-    ----------
-    frame
-        A row for each leaf and time. The times are evenly spaced dates or whole numbers.
-    hierarchy
-        As in `reconcile_frame`, or None for a lone series (one for each `by` group) with `orders`.
-    target
-        The column of counts, or of rates if there is a `weight`.
-    per, weight
-        A column of exposures. With `per`, the rate `target / per` is forecast. Parents are averages,
-        weighted in the future by each leaf's latest exposure.
-    every
-        Sum to each "day", "week", "month", "quarter" or "year" first. Unfinished periods are left out.
-    missing
-        Whether a gap after a leaf's first value is "unknown" or "zero".
-    orders
-        Also forecast the sums of this many steps, and reconcile across time. Each must divide `horizon`.
-        The result gains the column `order`, and a sum's time is that of its first step.
-    model
-        By default `CountAutoregression()` for counts and `LogitARIMA()` for rates. With `orders`, it may
-        map each order, 1 included, to a model.
+    Returns:
+        A table of the kind that came in, with a row for each node and time.
 
-    Examples
-    --------
-    >>> import polars as pl
-    >>> history = pl.DataFrame({"shop": ["a", "b"] * 3, "ds": [1, 1, 2, 2, 3, 3], "y": [3, 0, 4, 1, 2, 1]})
-    >>> forecast_frame(history, ["shop"], horizon=1).select("unique_id", "ds").rows()
-    [('Total', 4), ('a', 4), ('b', 4)]
+    Examples:
+        >>> import polars as pl
+        >>> history = pl.DataFrame({"shop": list("ababab"), "ds": [1, 1, 2, 2, 3, 3], "y": [3, 0, 4, 1, 2, 1]})
+        >>> forecast_frame(history, ["shop"], horizon=1).select("unique_id", "ds").rows()
+        [('Total', 4), ('a', 4), ('b', 4)]
     """
-    keys = Keys.of(hierarchy, id, time, by, total)
-    horizon = whole_number(horizon, "horizon")
-    sums = sorted({whole_number(order, "each of orders") for order in orders} - {1}, reverse=True)
-    if any(horizon % order for order in sums):
-        raise InputError(f"Each of the orders {sums} must divide the horizon, which is {horizon}")
-    if not (keys.node_columns or sums):
-        raise InputError("There is nothing to reconcile: give a hierarchy or its levels, or temporal orders")
-    if isinstance(model, Mapping) and (absent := {1, *sums} - set(model)):
-        raise InputError(f"model has no entry for the orders {listing(sorted(absent))}")
-    job = _Job(
-        keys,
-        Measure(target, per, weight, every, missing),
-        horizon,
-        sums,
-        model,
-        Solver(method, fixed, on_unreachable, tolerance, threads),
-        Report.of(quantiles, draws, seed, layout),
-    )
+    keys, report = Keys.of(hierarchy, id, time, by, total), Report.of(quantiles, draws, seed, layout)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
+    job = _Job.of(keys, Measure(target, per, weight, every, missing), horizon, orders, model, solver)
+
+    def table(rows: Frame) -> Any:
+        return job(rows).to_frame(quantiles=report.quantiles, draws=draws, seed=report.seed, layout=layout)
+
     if spark.is_frame(frame):
-        return spark.by_group(
-            frame, job, keys, keys.result_columns(), ({"order": int} if sums else {}) | job.report.schema
-        )
-    return job(as_frame(frame))
+        added = ({"order": int} if job.orders else {}) | report.schema
+        return spark.by_group(frame, table, keys, keys.result_columns(), added)
+    return table(as_frame(frame))
 
 
 @dataclass(frozen=True)
@@ -115,15 +146,36 @@ class _Job:
     orders: list[int]  # those above 1, longest first
     model: Model | Mapping[int, Model] | None
     solver: Solver
-    report: Report
 
-    def __call__(self, frame: Frame) -> Any:
-        pieces = [self._cells(history) for history in self.measure.histories(frame, self.keys)]
-        keys = key_columns(frame, self.keys, pieces)
-        if self.orders:
-            orders, _ = self._blocks()
-            keys = nw.from_native(joined(keys, {"order": np.tile(orders, len(keys) // len(orders))}))
-        return self.report.table(keys, all_values(pieces))
+    @classmethod
+    def of(
+        cls,
+        keys: Keys,
+        measure: Measure,
+        horizon: int,
+        orders: Sequence[int],
+        model: Model | Mapping[int, Model] | None,
+        solver: Solver,
+    ) -> "_Job":
+        horizon = whole_number(horizon, "horizon")
+        sums = sorted({whole_number(order, "each of orders") for order in orders} - {1}, reverse=True)
+        if any(horizon % order for order in sums):
+            raise InputError(f"Each of the orders {sums} must divide the horizon, which is {horizon}")
+        if not (keys.node_columns or sums):
+            raise InputError(
+                "There is nothing to reconcile: give a hierarchy or its levels, or temporal orders"
+            )
+        if isinstance(model, Mapping) and (absent := {1, *sums} - set(model)):
+            raise InputError(f"model has no entry for the orders {listing(sorted(absent))}")
+        return cls(keys, measure, horizon, sums, model, solver)
+
+    def __call__(self, frame: Frame) -> LabelledForecast:
+        pieces = [self._piece(history) for history in self.measure.histories(frame, self.keys)]
+        reading = {
+            f.name: v for f in fields(self.measure) if (v := getattr(self.measure, f.name)) != f.default
+        }
+        orders = self._blocks()[0] if self.orders else None
+        return LabelledForecast._of(assembled(frame, self.keys, pieces, reading, orders))
 
     def _blocks(self) -> tuple[Any, Any]:
         """The length and the first step of each stretch of time that is forecast."""
@@ -131,21 +183,25 @@ class _Job:
         lengths, starts = np.array(blocks).T
         return lengths, starts
 
-    def _cells(self, history: History) -> Cells:
+    def _piece(self, history: History) -> Piece:
         part, first = history.part, self.keys.first_node
         nodes = np.arange(first, len(part.hierarchy.nodes))
-        check_size(len(nodes) * self.horizon * len(self.report.names), MOST_VALUES, "values")
+        check_size(len(nodes) * self.horizon, MOST_VALUES, "values")
         with named(part.title, step=history.ahead):
             hierarchy = history.hierarchy(slice(-1, None))
             if self.orders:
-                values = self._across_time(history, hierarchy)
+                forecast, positions = self._across_time(history, hierarchy)
             else:
                 base, uppers = self._base(history, history.values, 1), len(hierarchy.upper)
                 forecast = self.solver(hierarchy, base[uppers:], base[:uppers], part.title, history.ahead)
-                values = self.report.values(forecast, part.title)
+                positions = np.arange(len(nodes) * self.horizon)
         _, starts = self._blocks()
-        times = np.tile(history.calendar.at(history.sums.shape[1] + starts), len(nodes))
-        return Cells(part, np.repeat(nodes, len(starts)), np.full(len(times), part.rows[0]), values, times)
+        length = history.sums.shape[1]
+        times = np.tile(history.calendar.at(length + starts), len(nodes))
+        rows, no_values = np.full(len(times), part.rows[0]), np.empty((0, len(times)))
+        cells = Cells(part, np.repeat(nodes, len(starts)), rows, no_values, times)
+        past = history.calendar.at(np.arange(length)), history.values
+        return Piece(cells, forecast, positions, part.title, past)
 
     def _base(self, history: History, series: Floats, order: int) -> Distribution:
         names = history.part.hierarchy.nodes[self.keys.first_node :]
@@ -161,7 +217,7 @@ class _Job:
             raise InputError(f"The model's forecast must be a distribution shaped {shape}")
         return base
 
-    def _across_time(self, history: History, hierarchy: Hierarchy) -> Floats:
+    def _across_time(self, history: History, hierarchy: Hierarchy) -> tuple[Forecast, Indices]:
         if is_weighted(hierarchy):
             raise InputError("orders sums over time, so it needs counts and a hierarchy without weights")
         series = history.sums[self.keys.first_node :]
@@ -182,5 +238,4 @@ class _Job:
         base, cells = concat(parts), np.hstack(index)
         bottom, upper = base[cells[is_leaf]], base[cells[~is_leaf]]
         forecast = self.solver(structure, bottom, upper, history.part.title, history.ahead)
-        values = self.report.values(forecast, history.part.title)
-        return values[:, np.argsort(np.argsort(is_leaf.ravel(), kind="stable"))]
+        return forecast, np.argsort(np.argsort(is_leaf.ravel(), kind="stable"))

@@ -215,12 +215,15 @@ class Forecast(Distribution):
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (self._hierarchy, *saving.packed_solution(self._solution))
 
+    @property
+    def _how(self) -> str:
+        return self.method + " with fitted dependence" * (self.dependence == "fitted")
+
     def __repr__(self) -> str:
         aggregates, leaves = len(self._hierarchy.upper), len(self._hierarchy.bottom)
         steps = f", {self._shape[1]:,} steps" if len(self._shape) > 1 else ""
         adds_up = "adds up" if self.is_coherent else "marginals only"
-        how = self.method + " with fitted dependence" * (self.dependence == "fitted")
-        title = f"Forecast by {how} ({adds_up}): {aggregates:,} aggregates, {leaves:,} leaves{steps}"
+        title = f"Forecast by {self._how} ({adds_up}): {aggregates:,} aggregates, {leaves:,} leaves{steps}"
         return "\n".join([title, *self._summary_lines()])
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -50,16 +49,15 @@ class Report:
             return {"output_type": str, "output_type_id": float, "value": float}
         return dict.fromkeys(self.names, float)
 
-    def values(self, forecast: Distribution, title: str = "") -> Floats:
-        """Shaped (names, cells). The title enters the seed, so that groups draw independently."""
+    def values(self, forecast: Distribution) -> Floats:
+        """Shaped (names, cells)."""
         cells = int(np.prod(forecast.shape))
         values = np.empty((2 + len(self.quantiles) + self.draws, cells))
         if self.quantiles:
             values[2 : 2 + len(self.quantiles)] = forecast.quantile(self.quantiles).reshape(cells, -1).T
         values[0], values[1] = forecast.mean().ravel(), np.sqrt(forecast.var()).ravel()
         if self.draws:
-            seed = self.seed ^ zlib.crc32(title.encode())
-            values[-self.draws :] = forecast.sample(self.draws, seed=seed).reshape(cells, -1).T
+            values[-self.draws :] = forecast.sample(self.draws, seed=self.seed).reshape(cells, -1).T
         return values
 
     def table(self, keys: Frame, values: Floats) -> Any:
