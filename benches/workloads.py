@@ -46,7 +46,7 @@ def compare(title: str, data: datasets.Dataset, method: str, grid: Grid) -> None
 def python_share(data: datasets.Dataset) -> None:
     """Times the job beside just its four calls to the private core, with their arguments ready made."""
     means = data.upper().mean()
-    problem = tc.reconcile(data.hierarchy, data.bottom(), means, method="sequential")._problem
+    problem = tc.reconcile(data.hierarchy, data.bottom(), means, method="sequential")._solution.problem
     levels, actual = np.tile(LEVELS, (len(means), 1)), data.actual[: len(means)]
 
     def core() -> None:

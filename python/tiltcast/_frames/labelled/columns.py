@@ -26,7 +26,7 @@ def json_of(fields: Fields, name: str) -> Any:
 def table_arrays(name: str, frame: Frame) -> Arrays:
     """Floats as they are; any other column as its distinct values, and each row's place among them."""
     described, codes, numbers = [], [], []
-    for series in frame.iter_columns():
+    for series in map(frame.get_column, frame.columns):
         if series.dtype.is_float():
             numbers.append(floats(series))
             described.append({"name": series.name, "type": "float"})
@@ -44,7 +44,7 @@ def table_arrays(name: str, frame: Frame) -> Arrays:
 
 
 def _described(values: list[Any], series: Series) -> dict[str, Any]:
-    like = next((value for value in values if value is not None), "")
+    like: Any = next((value for value in values if value is not None), "")
 
     def as_type(kind: str, convert: Any, **details: Any) -> dict[str, Any]:
         return {"type": kind, "values": [None if v is None else convert(v) for v in values], **details}

@@ -52,7 +52,7 @@ def outcomes_of(contents: Contents, table: Any, target: str | None) -> Floats:
 def _as_the_history_was_read(contents: Contents, table: Any, reading: dict[str, Any]) -> Frame:
     roles = contents.roles
     hierarchy: Any = roles.chains or (contents.groups[0].forecast.hierarchy if roles.id else None)
-    names = {"time": roles.time, "by": roles.by, "total": roles.total} | (
+    names: dict[str, Any] = {"time": roles.time, "by": roles.by, "total": roles.total} | (
         {"id": roles.id} if roles.id else {}
     )
     if roles.has_orders and not roles.chains and roles.id:
@@ -153,7 +153,7 @@ def _report_strays(contents: Contents, frame: Frame, strays: Indices, *, is_fata
 
 
 def _plain_sums(hierarchy: Hierarchy, leaves: Floats) -> Floats:
-    return np.asarray((hierarchy.summing_matrix(0) != 0) @ leaves)
+    return np.asarray(hierarchy.summing_matrix(0).astype(bool) @ leaves)
 
 
 def _completed(

@@ -25,7 +25,7 @@ def first_series(contents: Contents, rows: Indices) -> Indices:
     ]
     for name in [*roles.by, *[ORDER] * roles.has_orders]:
         rows = rows[ranks(keys[name][rows]) == 0]
-    return rows
+    return np.asarray(rows)
 
 
 def draw(

@@ -25,7 +25,7 @@ def _check_disjoint(forecast: Forecast, positions: Indices) -> None:
 
     hierarchy, steps = forecast.hierarchy, int(np.prod(forecast.shape[1:]))
     nodes, at = np.divmod(positions, steps)
-    holds = hierarchy.summing_matrix(0) != 0
+    holds = hierarchy.summing_matrix(0).astype(bool)
     chosen = sparse.csr_array((np.ones(len(nodes)), (at, nodes)), (steps, len(forecast)))
     uses = (chosen @ holds).tocoo()
     for index in np.flatnonzero(uses.data > 1)[:1]:
