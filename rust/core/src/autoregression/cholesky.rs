@@ -3,6 +3,7 @@
 /// A pivot below this share of its diagonal entry means that the columns are collinear.
 const SMALLEST_PIVOT: f64 = 1e-11;
 
+/// A factored matrix.
 pub struct Cholesky {
     order: usize,
     lower: Vec<f64>,
@@ -24,6 +25,7 @@ impl Cholesky {
         Some(Self { order, lower })
     }
 
+    /// The matrix's inverse times `x`.
     pub fn solve(&self, mut x: Vec<f64>) -> Vec<f64> {
         let at = |i: usize, j: usize| self.lower[i * self.order + j];
         for i in 0..self.order {

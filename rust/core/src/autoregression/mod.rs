@@ -8,6 +8,7 @@ mod fit;
 mod forecast;
 mod likelihood;
 
+pub use cholesky::Cholesky;
 pub use fit::{Estimate, Fit, fit};
 pub use forecast::{Moments, Paths, forecast};
 

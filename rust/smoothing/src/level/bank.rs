@@ -1,0 +1,105 @@
+//! The candidate models and their Kalman gains, which depend on no data and so are worked out once.
+
+use std::sync::OnceLock;
+
+use super::{DAMPINGS, DECAYS};
+
+/// The models of a family differ in how much of the noise is the level's own.
+pub const WIDTH: usize = 8;
+pub const FAMILIES: usize = 12;
+pub const LANES: usize = WIDTH * FAMILIES;
+/// The gains are taken as settled after this many observations.
+const SETTLED: usize = 128;
+
+/// The gain at which each model of a family would settle with no slope and no transient,
+const LEVEL_GAINS: [f64; WIDTH] = [0.008, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.98];
+/// and the log prior of each.
+const LEVEL_PRIOR: [f64; WIDTH] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+
+/// The kinds of slope are none, a steady drift, a wandering drift, a passing run and a smooth curve.
+/// Each has an entry of `DAMPINGS`,
+const SLOPE_DAMPING: [usize; 5] = [0, 0, 0, 1, 0];
+/// a variance at the start, as a share of one step's noise,
+const SLOPE_START: [f64; 5] = [0.0, 0.1, 0.5, 0.3, 30.0];
+/// a variance of its shocks, as a share of the level's times the level's gain,
+const SLOPE_SHOCK: [f64; 5] = [0.0, 0.0001, 0.02, 0.2, 1.5];
+/// and a log prior.
+const SLOPE_PRIOR: [f64; 5] = [0.0, 0.0, -1.0, -0.5, -2.0];
+
+/// The kinds of transient are none, a quick one and a slow one. Each has a share of the passing noise,
+const TRANSIENT_SHARE: [f64; 3] = [0.0, 0.7, 0.7];
+/// and a log prior.
+const TRANSIENT_PRIOR: [f64; 3] = [0.0, 0.0, -0.5];
+
+/// Each family's kinds of slope and transient.
+const KINDS: [(usize, usize); FAMILIES] =
+    [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (2, 0), (2, 1), (3, 0), (3, 1), (4, 0), (0, 3)];
+
+pub type Lanes = [f64; WIDTH];
+
+/// One family's gains at one observation.
+#[derive(Clone, Copy, Default)]
+pub struct Gains {
+    pub level: Lanes,
+    pub slope: Lanes,
+    pub transient: Lanes,
+    /// The settled variance of an error over its variance now, and the logarithm of that.
+    pub precision: Lanes,
+    pub log_precision: Lanes,
+}
+
+/// A family's entries of `DAMPINGS` and `DECAYS`.
+pub fn rates(family: usize) -> (usize, usize) {
+    (SLOPE_DAMPING[KINDS[family].0], usize::from(KINDS[family].1 >= 2))
+}
+
+/// The log prior of a model, where `trend` may demand or forbid a slope.
+pub fn log_prior(lane: usize, trend: Option<bool>) -> f64 {
+    let (slope, transient) = KINDS[lane / WIDTH];
+    if trend.is_some_and(|wanted| wanted != (slope > 0)) {
+        return f64::NEG_INFINITY;
+    }
+    LEVEL_PRIOR[lane % WIDTH] + SLOPE_PRIOR[slope] + TRANSIENT_PRIOR[transient.min(2)]
+}
+
+/// The gains for each observation in turn; the last hold from then on.
+pub fn gains() -> &'static [[Gains; FAMILIES]] {
+    static TABLE: OnceLock<Vec<[Gains; FAMILIES]>> = OnceLock::new();
+    TABLE.get_or_init(|| {
+        let mut table = vec![[Gains::default(); FAMILIES]; SETTLED];
+        (0..LANES).for_each(|lane| fill(&mut table, lane / WIDTH, lane % WIDTH));
+        table
+    })
+}
+
+/// Riccati's recursion for one model, whose state is (level, slope, transient).
+fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize) {
+    let ((slope, transient), gain) = (KINDS[family], LEVEL_GAINS[lane]);
+    let (damping, decay) = (DAMPINGS[rates(family).0], DECAYS[rates(family).1]);
+    // With these two variances, a level alone has errors of variance 1.
+    let (passing, lasting) = (1.0 - gain, gain * gain);
+    let share = TRANSIENT_SHARE.get(transient).copied().unwrap_or(1.0);
+    let (noise, transient_shock) = ((1.0 - share) * passing, share * passing * (1.0 - decay * decay));
+    let shocks = [lasting, SLOPE_SHOCK[slope] * lasting * gain, transient_shock];
+    let start = [1e8, SLOPE_START[slope] * (lasting + 0.05), share * passing];
+    let mut p: [[f64; 3]; 3] =
+        std::array::from_fn(|i| std::array::from_fn(|j| if i == j { start[i] } else { 0.0 }));
+    let advance = |x: [f64; 3]| [x[0] + x[1], damping * x[1], decay * x[2]];
+    let mut variance = 0.0;
+    for row in table.iter_mut() {
+        let covariance = p.map(|row| row[0] + row[2]);
+        variance = covariance[0] + covariance[2] + noise;
+        let gains = &mut row[family];
+        [gains.level[lane], gains.slope[lane], gains.transient[lane]] = covariance.map(|c| c / variance);
+        gains.precision[lane] = 1.0 / variance;
+        let half: [[f64; 3]; 3] = std::array::from_fn(|i| {
+            advance(std::array::from_fn(|j| p[i][j] - covariance[i] * covariance[j] / variance))
+        });
+        p = std::array::from_fn(|j| advance(half.map(|row| row[j])));
+        (0..3).for_each(|i| p[i][i] += shocks[i]);
+    }
+    for gains in table.iter_mut().map(|row| &mut row[family]) {
+        gains.precision[lane] *= variance;
+        gains.log_precision[lane] = gains.precision[lane].ln();
+    }
+}

@@ -1,0 +1,91 @@
+//! Seasons: a factor for each position in a cycle, shrunk towards the parents' and free to drift.
+
+mod drift;
+mod ratios;
+mod shrink;
+
+pub use drift::{follow, nudge};
+pub use shrink::estimate;
+
+/// The factor of a position at which nothing ever happens. It is not 0, so that it can be divided by.
+pub const CLOSED: f64 = 1e-4;
+/// Past this many positions a season is described by its slowest waves alone.
+const MOST_EXACT_POSITIONS: usize = 200;
+/// How many waves those are: enough to show a fortnight's peak in a year of days.
+const SLOW_WAVES: usize = 26;
+
+/// A season's length, and the positions into which it is cut.
+#[derive(Clone, Copy, Debug)]
+pub struct Cycle {
+    pub period: f64,
+    pub positions: usize,
+}
+
+impl Cycle {
+    pub fn new(period: f64) -> Self {
+        Self { period, positions: period.floor() as usize }
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.period == self.positions as f64
+    }
+
+    /// The position of a step, counted from the first step of the history.
+    pub fn position(&self, step: usize) -> usize {
+        if self.is_whole() {
+            return step % self.positions;
+        }
+        ((step as f64 + 0.5) * (self.positions as f64 / self.period)) as usize % self.positions
+    }
+}
+
+/// A cycle with the tables that all series share.
+pub struct Season {
+    pub cycle: Cycle,
+    /// The position of each step of the history.
+    pub positions: Vec<usize>,
+    /// For each position, the cosine and sine of every wave.
+    waves: Vec<f64>,
+    harmonics: usize,
+}
+
+impl Season {
+    pub fn new(period: f64, steps: usize) -> Self {
+        let cycle = Cycle::new(period);
+        let harmonics = if cycle.positions > MOST_EXACT_POSITIONS { SLOW_WAVES } else { cycle.positions / 2 };
+        let angle = |position: usize, harmonic: usize| {
+            std::f64::consts::TAU * (position * harmonic % cycle.positions) as f64 / cycle.positions as f64
+        };
+        let waves = (0..cycle.positions)
+            .flat_map(|position| (1..=harmonics).map(move |harmonic| angle(position, harmonic)))
+            .flat_map(|angle| [angle.cos(), angle.sin()])
+            .collect();
+        Self { cycle, positions: (0..steps).map(|step| cycle.position(step)).collect(), waves, harmonics }
+    }
+
+    fn waves_at(&self, position: usize) -> &[f64] {
+        &self.waves[position * 2 * self.harmonics..][..2 * self.harmonics]
+    }
+
+    /// Adds the waves of `amount` at one position to `spectrum`.
+    #[inline(always)]
+    fn add_waves(&self, spectrum: &mut [f64], position: usize, amount: f64) {
+        spectrum.iter_mut().zip(self.waves_at(position)).for_each(|(sum, wave)| *sum += amount * wave);
+    }
+
+    /// How many free numbers a harmonic holds: the fastest of an even cycle has no sine.
+    fn freedom(&self, harmonic: usize) -> f64 {
+        if 2 * (harmonic + 1) == self.cycle.positions { 1.0 } else { 2.0 }
+    }
+}
+
+/// One series' estimate of one season.
+#[derive(Clone, Default)]
+pub struct Profile {
+    /// The factor at each position; empty if there is no season.
+    pub factors: Vec<f64>,
+    /// The cosine and sine sums of `factors − 1`.
+    pub spectrum: Vec<f64>,
+    /// How many parameters' worth of the series' own noise it has absorbed.
+    pub freedom: f64,
+}
