@@ -1,5 +1,6 @@
 """Requests too large to serve, and structures too deep to recurse on."""
 
+import pickle
 import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -88,6 +89,19 @@ def past_memory(path):
     assert_all_raise(MemoryError, requests)
 
 
+def tables_past_memory(_):
+    """Nothing says beforehand how long the tables will be, so memory runs out in the core's own work."""
+    leaves = tc.concat([tc.Pmf(np.full((1, 2000), 1 / 2000))] * 2)[:, None][:, np.zeros(60_000, int)]
+    rows = [np.full(50_000, 1 / 50_000)] * 20_000
+    requests = {
+        "sums": lambda: tc.reconcile(PAIR, leaves, method="convolution"),
+        "tilts": lambda: tc.tilt(leaves, mean=900),
+        "tables": lambda: tc.Pmf([*rows, np.ones(1)]),
+        "pickling": lambda: pickle.dumps(leaves),
+    }
+    assert_all_raise(MemoryError, requests)
+
+
 def wide_counts(_):
     """A table of these would take terabytes."""
     import resource
@@ -101,9 +115,14 @@ def wide_counts(_):
 
 
 @linux_only
-@pytest.mark.parametrize("requests", [past_the_limits, past_memory, wide_counts])
+@pytest.mark.parametrize("requests", [past_the_limits, past_memory, tables_past_memory, wide_counts])
 def test_under_a_memory_cap(requests, tmp_path):
     run_isolated(requests, str(tmp_path / "large"), TILTCAST_THREADS="1")
+
+
+@linux_only
+def test_memory_runs_out_on_several_threads():
+    run_isolated(tables_past_memory, "", TILTCAST_THREADS="2")
 
 
 def deep_chain(method, path):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tiltcast._base.errors import InputError, LimitError
 from tiltcast._base.limits import MOST_VALUES, check_size
+from tiltcast._core import is_plain
 
 Floats = NDArray[np.float64]
 
@@ -31,6 +32,8 @@ def share(value: Any, name: str) -> float:
 
 def numbers(values: ArrayLike, name: str) -> Floats:
     """`values` as an aligned, C-ordered float array. Masked entries and None become NaN."""
+    if is_plain(values, MOST_VALUES):
+        return values  # type: ignore[return-value]
     if isinstance(values, np.ndarray) and values.size > MOST_VALUES:  # a broadcast view can be any size
         check_size(values.size, MOST_VALUES, f"values in {name}")
     try:
@@ -55,7 +58,7 @@ def row_labels(values: Any) -> tuple[str, ...] | None:
 
 def by_label(values: Any, *orders: Sequence[str] | None) -> Any:
     """A pandas object's rows, in whichever of these orders has just its labels. Anything else as it is."""
-    if labels := row_labels(values):
+    if type(values) is not np.ndarray and (labels := row_labels(values)):
         for names in orders:
             if names and sorted(names) == sorted(labels):
                 return values.loc[list(names)]

@@ -13,7 +13,7 @@ MOST_VALUES = 2**30
 
 # About what the core needs to hold one distribution and work on it, any table aside.
 _BYTES_EACH = 192
-_TOO_SMALL_TO_CHECK = 2**24
+_TOO_SMALL_TO_CHECK = 2**22
 
 
 def check_size(size: int, most: int, what: str) -> None:
@@ -25,11 +25,11 @@ def check_size(size: int, most: int, what: str) -> None:
 def check_distributions(count: int, table_bytes: int = 0) -> None:
     """Refuses too many distributions, and raises MemoryError if the system would refuse their memory.
 
-    An allocation that fails in Rust ends the process, so NumPy asks first. The pages are never touched.
+    The core's reserve covers only small allocations, so NumPy asks first. The pages are never touched.
     """
-    check_size(count, MOST_DISTRIBUTIONS, "distributions")
     needed_bytes = count * _BYTES_EACH + table_bytes
     if needed_bytes > _TOO_SMALL_TO_CHECK:
+        check_size(count, MOST_DISTRIBUTIONS, "distributions")
         try:
             np.empty(needed_bytes, np.uint8)
         except MemoryError:

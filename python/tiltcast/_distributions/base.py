@@ -40,7 +40,7 @@ class Distribution:
         self, make: Callable[[], _core.Batch], shape: tuple[int, ...], names: Iterable[Any] | None
     ) -> None:
         """Sets up a family from its parameters, naming the place of any that the core refuses."""
-        self._names = checked_names(names, shape)
+        self._names = None if names is None else checked_names(names, shape)
         self._shape = shape if names is None else shape or (1,)
         try:
             self._batch = make()
@@ -98,11 +98,14 @@ class Distribution:
     def quantile(self, q: ArrayLike) -> Floats:
         """The least `x` with `cdf(x) >= q`, for every distribution and level: the axes of `q` come last."""
         levels = numbers(q, "q")
-        if not all(0 <= level <= 1 for level in levels.ravel().tolist()):
+        if not _core.are_probabilities(levels):
             refuse(~((levels >= 0) & (levels <= 1)), levels, "q", "a quantile level must be from 0 to 1")
         values = self._new_values(levels.shape, "quantiles")
-        values[...] = levels
-        return self._overwrite("quantile", values)[()]
+        try:
+            self._batch.quantiles(levels, values, thread_count(self._threads))
+        except _core.Failure as failure:
+            raise explained(failure, self._shape, self._names) from None
+        return values if values.ndim else values[()]
 
     def sample(self, n: int, *, seed: int | None = None) -> NDArray[Any]:
         """`n` draws on a new last axis; integers if all are counts. A seed fixes them on any threads."""
@@ -118,14 +121,15 @@ class Distribution:
         return bool(self._batch.is_whole().all())
 
     def _new_values(self, each: tuple[int, ...], what: str) -> Floats:
-        check_size(prod(self._shape) * prod(each), MOST_VALUES, what)
-        return np.empty(self._shape + each)
+        shape = self._shape + each
+        check_size(prod(shape), MOST_VALUES, what)
+        return np.empty(shape)
 
     def _evaluate(self, verb: str, x: ArrayLike, name: str = "x") -> Floats:
         """One of the core's verbs at `x`, broadcast against the distributions. NaN gives NaN."""
         values = numbers(by_label(x, self._names), name)
-        if values.shape == self._shape:
-            return self._overwrite(verb, values.copy())[()]
+        if values.ndim and values.shape == self._shape:
+            return self._overwrite(verb, values.copy())
         shape = broadcast_shape(**{name: values.shape, "the distributions": self._shape})
         check_size(prod(shape), MOST_VALUES, "values")
         # The core wants one row a distribution, so the axes along which only `x` varies go last.

@@ -65,8 +65,8 @@ class Forecast(Distribution):
     def _solved(cls, hierarchy: Hierarchy, solution: Solution, threads: int | None) -> Forecast:
         made, shape = object.__new__(cls), solution.problem.means.shape
         made._hierarchy, made._solution, made._threads = hierarchy, solution, threads
-        made._shape, made._names = (solution.problem.nodes, *shape[1:]), hierarchy.nodes
-        made._upper = Distribution._of(solution.aggregates.marginals, shape, hierarchy.upper, threads)
+        made._shape, made._names = (solution.problem.nodes, *shape[1:]), hierarchy._nodes
+        made._upper = Distribution._of(solution.aggregates.marginals, shape, hierarchy._upper, threads)
         return made
 
     @property

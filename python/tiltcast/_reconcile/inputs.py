@@ -10,6 +10,7 @@ import numpy as np
 from tiltcast import _core
 from tiltcast._base.arguments import Floats, numbers
 from tiltcast._base.errors import InputError, listing
+from tiltcast._base.limits import MOST_VALUES
 from tiltcast._base.locations import place
 from tiltcast._base.problem import Bases
 from tiltcast._distributions.base import Distribution, require_distribution
@@ -26,13 +27,10 @@ class AlignedUpper(NamedTuple):
 
 def aligned_bottom(hierarchy: Hierarchy, given: Any) -> Distribution:
     """The leaves' forecasts, with rows as in `hierarchy.bottom`."""
-    if not isinstance(given, Distribution) and isinstance(given, Mapping):
-        rows = [require_distribution(each, f"bottom[{name!r}]")[None] for name, each in given.items()]
-        given = concat(rows, names=given)
-    bottom = require_distribution(given, "bottom")
-    leaves, shape = hierarchy.bottom, bottom.shape
-    if bottom.names is not None and bottom.names != leaves:
-        _rows_of(hierarchy, bottom.names, "bottom")
+    bottom = given if isinstance(given, Distribution) else _joined(given)
+    leaves, shape = hierarchy._bottom, bottom._shape
+    if bottom._names is not None and bottom._names != leaves:
+        _rows_of(hierarchy, bottom._names, "bottom")
         if missing := [name for name in leaves if name not in bottom]:
             raise InputError(f"bottom has no forecast for the leaves {listing(missing)}")
         return aligned_bottom(hierarchy, bottom[list(leaves)])
@@ -47,11 +45,20 @@ def aligned_bottom(hierarchy: Hierarchy, given: Any) -> Distribution:
     return bottom
 
 
+def _joined(given: Any) -> Distribution:
+    if not isinstance(given, Mapping):
+        return require_distribution(given, "bottom")
+    rows = [require_distribution(each, f"bottom[{name!r}]")[None] for name, each in given.items()]
+    return concat(rows, names=given)
+
+
 def aligned_upper(
     hierarchy: Hierarchy, upper: Any, step_shape: tuple[int, ...]
 ) -> tuple[Floats, Bases | None]:
     """The aggregates' base means and distributions, with rows as in `hierarchy.upper`."""
-    shape = (len(hierarchy.upper), *step_shape)
+    shape = (len(hierarchy._upper), *step_shape)
+    if _core.is_plain(upper, MOST_VALUES) and upper.shape == shape and not _core.has_infinity(upper):
+        return upper.copy(), None
     if upper is None:
         return np.full(shape, np.nan), None
     if isinstance(upper, AlignedUpper):

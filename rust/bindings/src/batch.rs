@@ -1,12 +1,13 @@
 //! `Batch`: an immutable, flat list of distributions, which Python gives a shape and names.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArrayDyn};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn};
 use pyo3::exceptions::{PyIndexError, PyValueError};
 use pyo3::prelude::*;
 use tiltcast_core::law::Law;
+use tiltcast_core::parallel::memory;
 use tiltcast_core::query::{self, Verb};
 
-use crate::call::call;
+use crate::call::{call, out_of_memory};
 
 pub type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -56,6 +57,18 @@ impl Batch {
         Ok((PyArray1::from_vec(py, means), PyArray1::from_vec(py, vars)))
     }
 
+    /// Fills `out`, which has one row a distribution, with the quantiles at `levels`.
+    fn quantiles(
+        &self,
+        levels: PyReadonlyArrayDyn<f64>,
+        mut out: PyReadwriteArrayDyn<f64>,
+        threads: usize,
+    ) -> PyResult<()> {
+        let levels = levels.as_slice()?;
+        out.as_slice_mut()?.iter_mut().zip(levels.iter().cycle()).for_each(|(value, level)| *value = *level);
+        self.evaluate("quantile", out, threads)
+    }
+
     /// Overwrites `values`, which has one row a distribution.
     fn evaluate(&self, verb: &str, mut values: PyReadwriteArrayDyn<f64>, threads: usize) -> PyResult<()> {
         let verb = match verb {
@@ -99,15 +112,20 @@ impl Batch {
     }
 
     /// Every distribution's numbers end to end, and how many each has.
-    fn encode<'py>(&self, py: Python<'py>) -> (Array<'py, f64>, Array<'py, i64>) {
-        let mut numbers = Vec::new();
-        let length = |law: &Law| {
-            let before = numbers.len();
-            law.encode(&mut numbers);
-            (numbers.len() - before) as i64
-        };
-        let lengths = PyArray1::from_iter(py, self.0.iter().map(length));
-        (PyArray1::from_vec(py, numbers), lengths)
+    fn encode<'py>(&self, py: Python<'py>) -> PyResult<(Array<'py, f64>, Array<'py, i64>)> {
+        let (mut numbers, mut own, mut lengths) = (Vec::new(), Vec::new(), Vec::with_capacity(self.0.len()));
+        for law in &self.0 {
+            own.clear();
+            law.encode(&mut own);
+            // Copies of one table share their memory until here, and a vector grows by doubling.
+            let needed = numbers.len() + own.len();
+            if needed > numbers.capacity() && !memory::has_room(2 * needed * size_of::<f64>()) {
+                return Err(out_of_memory());
+            }
+            numbers.extend_from_slice(&own);
+            lengths.push(own.len() as i64);
+        }
+        Ok((PyArray1::from_vec(py, numbers), PyArray1::from_vec(py, lengths)))
     }
 }
 

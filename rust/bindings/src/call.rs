@@ -3,10 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
-use pyo3::exceptions::PyRuntimeError;
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError};
 use pyo3::prelude::*;
 use tiltcast_core::error::{Error, Kind, Result};
-use tiltcast_core::parallel::{self, Workers};
+use tiltcast_core::parallel::{self, Workers, memory};
+
+#[global_allocator]
+static ALLOCATOR: memory::WithReserve = memory::WithReserve;
 
 pyo3::create_exception!(
     tiltcast._core,
@@ -23,6 +26,10 @@ pub fn failure(error: Error) -> PyErr {
     Failure::new_err((error.kind == Kind::Limit, error.cause, error.node, error.step))
 }
 
+pub fn out_of_memory() -> PyErr {
+    PyMemoryError::new_err("tiltcast ran out of memory; work in smaller batches")
+}
+
 /// Runs `job`, whose rough cost is `nanoseconds`, on at most `threads` threads.
 pub fn call<T: Send>(
     py: Python<'_>,
@@ -30,6 +37,10 @@ pub fn call<T: Send>(
     nanoseconds: f64,
     job: impl FnOnce(&Workers) -> Result<T> + Send,
 ) -> PyResult<T> {
+    if !memory::keep_reserve() {
+        return Err(out_of_memory());
+    }
+    let shortages = memory::shortages();
     let signal = OnceLock::new();
     let interrupted = || Python::attach(|py| py.check_signals()).map_err(|error| signal.set(error)).is_err();
     let outcome = py
@@ -38,6 +49,7 @@ pub fn call<T: Send>(
         return Err(error);
     }
     match outcome {
+        Ok(Err(_)) if memory::shortages() != shortages => Err(out_of_memory()),
         Ok(result) => result.map_err(failure),
         Err(_) => Err(PyRuntimeError::new_err("tiltcast met an internal error; please report this input")),
     }

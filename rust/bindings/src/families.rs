@@ -6,9 +6,10 @@ use pyo3::prelude::*;
 use pyo3::types::PyList;
 use tiltcast_core::error::{Error, Result};
 use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Table};
+use tiltcast_core::parallel::memory;
 
 use crate::batch::Batch;
-use crate::call::{call, failure};
+use crate::call::{call, failure, out_of_memory};
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(parametric, module)?)?;
@@ -67,12 +68,18 @@ fn are_vectors(rows: &Bound<'_, PyList>) -> bool {
 /// One table for each of such rows.
 #[pyfunction]
 fn tables_of_vectors(rows: &Bound<'_, PyList>) -> PyResult<Batch> {
-    let mut batch = Vec::with_capacity(rows.len());
+    if !memory::keep_reserve() {
+        return Err(out_of_memory());
+    }
+    let (mut batch, shortages) = (Vec::with_capacity(rows.len()), memory::shortages());
     for (index, row) in rows.iter().enumerate() {
         // SAFETY: `row` keeps the array alive, and the GIL is held until the slice is dropped, so no Python
         // code can resize it. Tracking the borrow would cost as much as the table does.
         let probabilities = unsafe { row.cast::<PyArray1<f64>>()?.as_slice()? };
         batch.push(Table::checked(0, probabilities).map_err(|error| failure(error.at(index)))?);
+        if memory::shortages() != shortages {
+            return Err(out_of_memory());
+        }
         if index % 4096 == 4095 {
             rows.py().check_signals()?;
         }

@@ -3,6 +3,7 @@
 mod autoregression;
 mod batch;
 mod call;
+mod checks;
 mod conditions;
 mod dependence;
 mod empirical;
@@ -19,6 +20,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     autoregression::register(module)?;
     batch::register(module)?;
     call::register(module)?;
+    checks::register(module)?;
     conditions::register(module)?;
     dependence::register(module)?;
     empirical::register(module)?;

@@ -1,5 +1,7 @@
 //! Threads and cancellation. Results never depend on the number of threads.
 
+pub mod memory;
+
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::ThreadId;
@@ -19,6 +21,8 @@ const POLL_EVERY: Duration = Duration::from_millis(50);
 pub struct Workers<'a> {
     parallel: bool,
     stop: &'a AtomicBool,
+    /// The count of refused allocations when the job began.
+    shortages: usize,
     /// Set when the job runs on the caller's thread, which must then poll for itself.
     poll: Option<&'a Poll<'a>>,
 }
@@ -33,7 +37,7 @@ impl Workers<'_> {
     /// One thread, never cancelled.
     pub fn serial() -> Workers<'static> {
         static NEVER: AtomicBool = AtomicBool::new(false);
-        Workers { parallel: false, stop: &NEVER, poll: None }
+        Workers { parallel: false, stop: &NEVER, shortages: memory::shortages(), poll: None }
     }
 
     /// The workers for each of `tasks` side-by-side tasks: with enough of those, each keeps to its thread.
@@ -41,7 +45,7 @@ impl Workers<'_> {
         Self { parallel: self.parallel && tasks < 8 * rayon::current_num_threads(), ..*self }
     }
 
-    /// Fails once the caller has asked to stop. Call it every few microseconds to milliseconds.
+    /// Fails once the caller has asked to stop, or memory has run out. Call it every few microseconds to milliseconds.
     pub fn check(&self) -> Result<()> {
         if let Some(poll) = self.poll {
             let mut last = poll.last.lock().unwrap_or_else(PoisonError::into_inner);
@@ -50,11 +54,23 @@ impl Workers<'_> {
                 *last = Instant::now();
             }
         }
-        if self.stop.load(Ordering::Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
+        self.check_flags()
+    }
+
+    #[inline]
+    fn check_flags(&self) -> Result<()> {
+        let must_stop = self.stop.load(Ordering::Relaxed) || memory::shortages() != self.shortages;
+        if must_stop { Err(Error::cancelled()) } else { Ok(()) }
+    }
+
+    /// Fails if the system would refuse so much memory. Call it before work that takes many megabytes at once.
+    pub fn check_room(&self, bytes: usize) -> Result<()> {
+        if memory::has_room(bytes) { self.check_flags() } else { Err(Error::cancelled()) }
     }
 
     /// `work(0), …, work(n − 1)` in order, or the first error in that order.
     pub fn map<T: Send>(&self, n: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+        self.check_room(n * size_of::<Result<T>>())?;
         if self.parallel && n > 1 {
             return self.map_owned((0..n).collect(), |_, index| work(index));
         }
@@ -85,7 +101,7 @@ impl Workers<'_> {
     /// Reading the clock costs as much as the smallest tasks do.
     #[inline]
     fn check_now_and_then(&self, task: usize) -> Result<()> {
-        if self.poll.is_none() || task % 16 == 15 { self.check() } else { Ok(()) }
+        if task % 16 == 15 { self.check() } else { self.check_flags() }
     }
 }
 
@@ -98,14 +114,14 @@ pub fn run<T: Send>(
     interrupted: &(dyn Fn() -> bool + Sync),
     job: impl FnOnce(&Workers) -> Result<T> + Send,
 ) -> Result<T> {
-    let stop = AtomicBool::new(false);
+    let (stop, shortages) = (AtomicBool::new(false), memory::shortages());
     let Some(pool) = (threads > 1 && nanoseconds > SMALL_JOB).then(|| pool(threads)).flatten() else {
         let poll =
             Poll { caller: std::thread::current().id(), last: Mutex::new(Instant::now()), interrupted };
-        return job(&Workers { parallel: false, stop: &stop, poll: Some(&poll) });
+        return job(&Workers { parallel: false, stop: &stop, shortages, poll: Some(&poll) });
     };
     let (sender, receiver) = mpsc::channel();
-    let workers = Workers { parallel: true, stop: &stop, poll: None };
+    let workers = Workers { parallel: true, stop: &stop, shortages, poll: None };
     pool.in_place_scope(|scope| {
         scope.spawn(move |_| drop(sender.send(job(&workers))));
         loop {
