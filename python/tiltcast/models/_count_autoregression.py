@@ -76,7 +76,7 @@ class CountAutoregression:
 
         `regressors` is (series, time, columns), or (time, columns) or (time,) if all series share it.
         """
-        history = read_history(y)
+        history = read_history(y).copy()
         is_bad = (history < 0) | (history > 2**53) | (history > np.floor(history))
         refuse(is_bad, history, "y", "counts are whole numbers from 0 to 2^53, or NaN where missing")
         return FittedCountAutoregression(self, history, regressors)

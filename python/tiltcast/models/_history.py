@@ -11,8 +11,8 @@ _MOST_FORECASTS = 2**28
 
 
 def read_history(y: ArrayLike, fewest: int = 1) -> Floats:
-    """A copy of `y`, shaped (series, time) or (time,), with at least `fewest` observations a series."""
-    history = numbers(y, "y").copy()
+    """`y`, shaped (series, time) or (time,), with at least `fewest` observations a series."""
+    history = numbers(y, "y")
     if history.ndim not in (1, 2) or history.size == 0:
         raise InputError(f"y must be shaped (series, time) or (time,) and not be empty, not {history.shape}")
     short = np.flatnonzero((~np.isnan(history)).sum(axis=-1) < fewest)

@@ -7,7 +7,7 @@ use crate::draft::Draft;
 use crate::fitted::Fit;
 use crate::inputs::{Known, Settings, Support, WorkingScale};
 use crate::kinship::Kinship;
-use crate::level::LANES;
+use crate::level::{Bank, LANES};
 use crate::lifespan::{Lifespan, like_for_like};
 use crate::season::Season;
 use crate::spread::Evidence;
@@ -41,8 +41,10 @@ pub fn fit(
     let rows: Vec<&[f64]> = batch.values.chunks(steps).collect();
     let kinship = Kinship::new(rows.len(), batch.members.unwrap_or_default());
     let seasons: Vec<Season> = settings.periods.iter().map(|&period| Season::new(period, steps)).collect();
+    let bank = Bank::with(settings.gain);
     let is_amount = matches!(settings.support, Support::Count | Support::Nonnegative);
-    let lives = workers.map(rows.len(), |index| Ok(Lifespan::of(rows[index], is_amount)))?;
+    let trims = is_amount && settings.trim_zeros;
+    let lives = workers.map(rows.len(), |index| Ok(Lifespan::of(rows[index], trims)))?;
     let series = |index: usize| {
         let leaves =
             kinship.members.get(index).filter(|_| batch.adds_up && is_amount && !lives[index].is_closed);
@@ -51,7 +53,7 @@ pub fn fit(
             like_for_like(rows[index], &leaves).filter(|values| values.iter().any(|value| !value.is_nan()));
         let (values, life) = linked
             .as_ref()
-            .map_or((rows[index], lives[index]), |values| (values, Lifespan::of(values, true)));
+            .map_or((rows[index], lives[index]), |values| (values, Lifespan::of(values, trims)));
         Series::new(values, WorkingScale::of(values, settings.support), life, &batch.known, index)
     };
 
@@ -71,11 +73,11 @@ pub fn fit(
         let group: Vec<Structure> = structures[first..].iter_mut().take(size).map(std::mem::take).collect();
         let depths = &kinship.depths[first..first + group.len()];
         let drafts = workers.map_owned(group, |i, structure| {
-            Ok(Draft::new(series(first + i), structure, &seasons, settings))
+            Ok(Draft::new(series(first + i), structure, &seasons, &bank, settings))
         })?;
         let shared = batch.members.map(|_| shared_preferences(&drafts, depths));
         let finished = workers.map_owned(drafts, |i, draft| {
-            Ok(draft.finish(shared.as_ref().map(|shared| &shared[depths[i]]), settings, kept))
+            Ok(draft.finish(&bank, shared.as_ref().map(|shared| &shared[depths[i]]), settings, kept))
         })?;
         let together = Evidence::shared(finished.iter().filter_map(|one| one.evidence.as_ref()));
         for mut one in finished {

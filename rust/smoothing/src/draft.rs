@@ -2,7 +2,7 @@
 
 use crate::fitted::Fit;
 use crate::inputs::{Settings, Support, observed, observed_mean};
-use crate::level::{self, LANES, State};
+use crate::level::{self, Bank, LANES, State};
 use crate::noise::{Adjusted, normalise};
 use crate::season::{self, Season};
 use crate::spread::{Evidence, Past, Spread};
@@ -45,7 +45,13 @@ pub struct Finished {
 }
 
 impl<'a> Draft<'a> {
-    pub fn new(series: Series<'a>, structure: Structure, seasons: &[Season], settings: &Settings) -> Self {
+    pub fn new(
+        series: Series<'a>,
+        structure: Structure,
+        seasons: &[Season],
+        bank: &Bank,
+        settings: &Settings,
+    ) -> Self {
         let mut fit = all_zero(&series, &structure, seasons, settings);
         if series.is_all_zero() {
             return Self { series, fit, scored: None };
@@ -64,7 +70,7 @@ impl<'a> Draft<'a> {
             fit.seasons[0].iter_mut().zip(drift.last).for_each(|(factor, change)| *factor *= change);
             fit.season_gain = drift.speed;
         }
-        let (log_likelihoods, steps) = level::log_likelihoods(&adjusted.steps);
+        let (log_likelihoods, steps) = level::log_likelihoods(bank, &adjusted.steps);
         let best = log_likelihoods.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let log_likelihoods =
             log_likelihoods.map(|value| TEMPER * (value - best) / (1.0 + steps / MOST_EVIDENCE));
@@ -82,7 +88,13 @@ impl<'a> Draft<'a> {
     }
 
     /// Averages the models, given the relatives' mean preference. Residuals cover the last `kept` steps.
-    pub fn finish(self, shared: Option<&[f64; LANES]>, settings: &Settings, kept: usize) -> Finished {
+    pub fn finish(
+        self,
+        bank: &Bank,
+        shared: Option<&[f64; LANES]>,
+        settings: &Settings,
+        kept: usize,
+    ) -> Finished {
         let Self { series, mut fit, scored } = self;
         let (values, mut residuals) = (&series.values, vec![f64::NAN; kept]);
         let latest = residuals.iter_mut().rev().zip((0..values.len()).rev());
@@ -96,8 +108,9 @@ impl<'a> Draft<'a> {
                 + shared.map_or(0.0, |shared| RELATIVES * shared[lane])
         });
         normalise(&mut weights);
+        (fit.level_gain, fit.trend_weight) = bank.summary(&weights);
         let level::Average { states, informed, gains, last_error } =
-            level::average(&adjusted.steps, &weights);
+            level::average(bank, &adjusted.steps, &weights);
         let last_event = values.iter().rposition(|&value| value > 0.0).unwrap_or(0);
         let floor = FLOOR_SHARE * observed_mean(&values[last_event.saturating_sub(10)..]);
         for (residual, t) in latest.filter(|(_, t)| *t >= informed) {
@@ -149,6 +162,8 @@ fn all_zero(series: &Series, structure: &Structure, seasons: &[Season], settings
         start: series.life.start,
         is_closed: series.life.is_closed,
         outliers: 0,
+        level_gain: WAKING_GAIN,
+        trend_weight: 0.0,
         regression: structure.regression.clone(),
         seasons: seasons.iter().zip(&structure.profiles).map(factors).collect(),
     }

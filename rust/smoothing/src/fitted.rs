@@ -30,6 +30,9 @@ pub struct Fit {
     pub(crate) start: usize,
     pub(crate) is_closed: bool,
     pub(crate) outliers: usize,
+    /// The mean of the models' level gains, and the weight of those that have a slope.
+    pub(crate) level_gain: f64,
+    pub(crate) trend_weight: f64,
     pub(crate) regression: Regression,
     /// For each season, the factor at each position.
     pub(crate) seasons: Vec<Vec<f64>>,
@@ -118,7 +121,7 @@ impl Fit {
     /// How many numbers a row holds.
     pub fn width(settings: &Settings, columns: usize) -> usize {
         let positions: usize = settings.periods.iter().map(|&period| Cycle::new(period).positions).sum();
-        23 + HORIZONS + 2 * columns + positions
+        25 + HORIZONS + 2 * columns + positions
     }
 
     /// The fit as `width` numbers.
@@ -132,7 +135,13 @@ impl Fit {
             &[scale, power, least_dispersion],
             &excess,
             &[self.floor, self.last_error, self.unseen as f64, self.season_gain, self.occurrence],
-            &[self.start as f64, f64::from(self.is_closed), self.outliers as f64],
+            &[
+                self.start as f64,
+                f64::from(self.is_closed),
+                self.outliers as f64,
+                self.level_gain,
+                self.trend_weight,
+            ],
             &self.regression.coefficients,
             &self.regression.centres,
         ]
@@ -165,6 +174,8 @@ impl Fit {
             start: next() as usize,
             is_closed: next() != 0.0,
             outliers: next() as usize,
+            level_gain: next(),
+            trend_weight: next(),
             regression: Regression {
                 coefficients: (0..columns).map(|_| next()).collect(),
                 centres: (0..columns).map(|_| next()).collect(),

@@ -25,6 +25,10 @@ pub struct Settings {
     pub periods: Vec<f64>,
     /// Whether there is a trend, or `None` to weigh both.
     pub trend: Option<bool>,
+    /// The level's gain, or `None` to weigh several.
+    pub gain: Option<f64>,
+    /// Whether long runs of zeros at the ends of a series are times when it did not exist.
+    pub trim_zeros: bool,
     /// Whether outliers are capped.
     pub robust: bool,
 }

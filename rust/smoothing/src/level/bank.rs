@@ -1,5 +1,6 @@
 //! The candidate models and their Kalman gains, which depend on no data and so are worked out once.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use super::{DAMPINGS, DECAYS};
@@ -9,7 +10,7 @@ pub const WIDTH: usize = 8;
 pub const FAMILIES: usize = 12;
 pub const LANES: usize = WIDTH * FAMILIES;
 /// The gains are taken as settled after this many observations.
-const SETTLED: usize = 128;
+pub const SETTLED: usize = 128;
 
 /// The gain at which each model of a family would settle with no slope and no transient,
 const LEVEL_GAINS: [f64; WIDTH] = [0.008, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.98];
@@ -53,6 +54,43 @@ pub fn rates(family: usize) -> (usize, usize) {
     (SLOPE_DAMPING[KINDS[family].0], usize::from(KINDS[family].1 >= 2))
 }
 
+/// The candidate models.
+#[derive(Clone)]
+pub struct Bank {
+    level_gains: Lanes,
+    /// The gains for each observation in turn.
+    table: Vec<[Gains; FAMILIES]>,
+}
+
+impl Bank {
+    /// The usual bank, or one whose models all have this level `gain`.
+    pub fn with(gain: Option<f64>) -> Cow<'static, Self> {
+        static USUAL: OnceLock<Bank> = OnceLock::new();
+        match gain {
+            Some(gain) => Cow::Owned(Self::new([gain; WIDTH])),
+            None => Cow::Borrowed(USUAL.get_or_init(|| Self::new(LEVEL_GAINS))),
+        }
+    }
+
+    fn new(level_gains: Lanes) -> Self {
+        let mut table = vec![[Gains::default(); FAMILIES]; SETTLED];
+        (0..LANES).for_each(|lane| fill(&mut table, lane / WIDTH, lane % WIDTH, level_gains[lane % WIDTH]));
+        Self { level_gains, table }
+    }
+
+    /// Each family's gains after `seen` observations.
+    #[inline(always)]
+    pub fn gains(&self, seen: f64) -> &[Gains; FAMILIES] {
+        &self.table[(seen as usize).min(SETTLED - 1)]
+    }
+
+    /// The mean level gain of the models by `weights`, and the weight of those with a slope.
+    pub fn summary(&self, weights: &[f64; LANES]) -> (f64, f64) {
+        let total = |of: &dyn Fn(usize) -> f64| (0..LANES).map(|lane| weights[lane] * of(lane)).sum();
+        (total(&|lane| self.level_gains[lane % WIDTH]), total(&|lane| f64::from(KINDS[lane / WIDTH].0 > 0)))
+    }
+}
+
 /// The log prior of a model, where `trend` may demand or forbid a slope.
 pub fn log_prior(lane: usize, trend: Option<bool>) -> f64 {
     let (slope, transient) = KINDS[lane / WIDTH];
@@ -62,19 +100,9 @@ pub fn log_prior(lane: usize, trend: Option<bool>) -> f64 {
     LEVEL_PRIOR[lane % WIDTH] + SLOPE_PRIOR[slope] + TRANSIENT_PRIOR[transient.min(2)]
 }
 
-/// The gains for each observation in turn; the last hold from then on.
-pub fn gains() -> &'static [[Gains; FAMILIES]] {
-    static TABLE: OnceLock<Vec<[Gains; FAMILIES]>> = OnceLock::new();
-    TABLE.get_or_init(|| {
-        let mut table = vec![[Gains::default(); FAMILIES]; SETTLED];
-        (0..LANES).for_each(|lane| fill(&mut table, lane / WIDTH, lane % WIDTH));
-        table
-    })
-}
-
 /// Riccati's recursion for one model, whose state is (level, slope, transient).
-fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize) {
-    let ((slope, transient), gain) = (KINDS[family], LEVEL_GAINS[lane]);
+fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize, gain: f64) {
+    let (slope, transient) = KINDS[family];
     let (damping, decay) = (DAMPINGS[rates(family).0], DECAYS[rates(family).1]);
     // With these two variances, a level alone has errors of variance 1.
     let (passing, lasting) = (1.0 - gain, gain * gain);

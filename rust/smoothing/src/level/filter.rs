@@ -2,7 +2,7 @@
 
 use pulp::Arch;
 
-use super::bank::{FAMILIES, Gains, LANES, Lanes, WIDTH, gains, rates};
+use super::bank::{Bank, FAMILIES, Gains, LANES, Lanes, SETTLED, WIDTH, rates};
 use super::{DAMPINGS, DECAYS, State};
 use crate::noise::{Step, believed, huber};
 
@@ -59,8 +59,8 @@ fn opening(steps: &[Step]) -> (usize, f64) {
 }
 
 /// Each model's log likelihood, with its own best scale of noise, and the number of steps that it rests on.
-pub fn log_likelihoods(steps: &[Step]) -> ([f64; LANES], f64) {
-    let (table, (start, first)) = (gains(), opening(steps));
+pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> ([f64; LANES], f64) {
+    let (start, first) = opening(steps);
     let mut families: [Family; FAMILIES] = std::array::from_fn(|index| Family::new(index, first));
     let (mut losses, mut log_precisions) = ([[1e-12; WIDTH]; FAMILIES], [[0.0; WIDTH]; FAMILIES]);
     let (mut seen, mut total) = (1.0, 0.0);
@@ -72,7 +72,7 @@ pub fn log_likelihoods(steps: &[Step]) -> ([f64; LANES], f64) {
                     families.iter_mut().for_each(Family::advance);
                     continue;
                 }
-                let row = &table[(seen as usize).min(table.len() - 1)];
+                let row = bank.gains(seen);
                 let (weight, knee) = (step.weight / (step.scale * step.scale), LOSS_KNEE * step.cap);
                 for ((family, gains), loss) in families.iter_mut().zip(row).zip(&mut losses) {
                     family.observe(step, gains);
@@ -81,7 +81,7 @@ pub fn log_likelihoods(steps: &[Step]) -> ([f64; LANES], f64) {
                         loss[lane] += weight * gains.precision[lane] * huber(family.error[lane], knee);
                     }
                 }
-                if (seen as usize) < table.len() {
+                if (seen as usize) < SETTLED {
                     for (sums, gains) in log_precisions.iter_mut().zip(row) {
                         sums.iter_mut()
                             .zip(gains.log_precision)
@@ -108,8 +108,8 @@ pub struct Average {
 }
 
 /// Averages the models by `weights`, which add up to 1.
-pub fn average(steps: &[Step], weights: &[f64; LANES]) -> Average {
-    let (table, (start, first)) = (gains(), opening(steps));
+pub fn average(bank: &Bank, steps: &[Step], weights: &[f64; LANES]) -> Average {
+    let (start, first) = opening(steps);
     let mut kept: Vec<(Family, Lanes)> = (0..FAMILIES)
         .map(|index| (Family::new(index, first), std::array::from_fn(|lane| weights[index * WIDTH + lane])))
         .filter(|(_, weights): &(Family, Lanes)| weights.iter().sum::<f64>() > NEGLIGIBLE)
@@ -124,7 +124,7 @@ pub fn average(steps: &[Step], weights: &[f64; LANES]) -> Average {
         #[inline(always)]
         || {
             for step in &steps[start + 1..] {
-                let row = &table[(seen as usize).min(table.len() - 1)];
+                let row = bank.gains(seen);
                 let mut sum = Sum::default();
                 for (family, weights) in &mut kept {
                     if !step.value.is_nan() {
@@ -138,7 +138,7 @@ pub fn average(steps: &[Step], weights: &[f64; LANES]) -> Average {
             }
         },
     );
-    let (row, mut sum) = (&table[(seen as usize).min(table.len() - 1)], Sum::default());
+    let (row, mut sum) = (bank.gains(seen), Sum::default());
     for (family, weights) in &kept {
         let gains = &row[family.index];
         sum.add(family.index, weights, [&gains.level, &gains.slope, &gains.transient]);

@@ -6,7 +6,7 @@
 mod bank;
 mod filter;
 
-pub use bank::{LANES, log_prior};
+pub use bank::{Bank, LANES, log_prior};
 pub use filter::{Average, average, log_likelihoods};
 
 /// The share of a slope that is left after a step: a lasting drift, and a passing run.
