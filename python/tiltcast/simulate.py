@@ -20,13 +20,21 @@ _MISCOUNTS = [(0.4, 0.4, 0.2), (0.2, 0.7, 0.1), (0.33, 0.34, 0.33), (0.2, 0.5, 0
 def counts(steps: int = 2500, *, seed: int | None = None) -> tuple[Hierarchy, Floats]:
     """Four count series and their total.
 
-    ``log λ[t] = θ + 0.7 log λ[t − 1] + N(0, 0.1²)``, with ``θ ~ U(0.4, 0.5)`` for each leaf, starting from
-    its long-run mean. The total is the sum of the Poisson(λ) counts; each leaf is then misreported by
-    −1, 0 or 1, but never falls below 0.
+    `log λ[t] = θ + 0.7 log λ[t − 1] + N(0, 0.1²)`, with `θ ~ U(0.4, 0.5)` for each leaf, starting from its
+    long-run mean. The total is the sum of the Poisson(λ) counts; each leaf is then misreported by −1, 0 or 1,
+    but never falls below 0.
 
-    >>> hierarchy, history = counts(100, seed=1)
-    >>> history.shape
-    (5, 100)
+    Args:
+        steps: The history's length.
+        seed: Fixes the draws.
+
+    Returns:
+        The hierarchy, and the history shaped (nodes, steps).
+
+    Examples:
+        >>> hierarchy, history = counts(100, seed=1)
+        >>> history.shape
+        (5, 100)
     """
     steps = whole_number(steps, "steps", most=_MOST_STEPS)
     random = np.random.default_rng(seed_number(seed))
@@ -46,13 +54,22 @@ def proportions(
 ) -> tuple[Hierarchy, Floats]:
     """Two proportions and their weighted average.
 
-    ``logit b[t] = κ0 + κ1 b[t − 1] + ε``, with κ0 = (0.85, 0.5), κ1 = (0.5, 0.4), ``logit b[0] ~ N(0, 1)``,
-    and ε normal with standard deviation 0.15 and correlation −0.6. The total is Beta(200ū, 200(1 − ū)),
-    where ``ū = 0.75 b₁ + 0.25 b₂``. `logit_lag` puts ``logit b[t − 1]`` on the right instead.
+    `logit b[t] = κ0 + κ1 b[t − 1] + ε`, with κ0 = (0.85, 0.5), κ1 = (0.5, 0.4), `logit b[0] ~ N(0, 1)`, and ε
+    normal with standard deviation 0.15 and correlation −0.6. The total is Beta(200ū, 200(1 − ū)), where `ū =
+    0.75 b₁ + 0.25 b₂`.
 
-    >>> hierarchy, history = proportions(100, seed=1)
-    >>> history.shape
-    (3, 100)
+    Args:
+        steps: The history's length.
+        logit_lag: Puts `logit b[t − 1]` on the right instead.
+        seed: Fixes the draws.
+
+    Returns:
+        The hierarchy, and the history shaped (nodes, steps).
+
+    Examples:
+        >>> hierarchy, history = proportions(100, seed=1)
+        >>> history.shape
+        (3, 100)
     """
     steps = whole_number(steps, "steps", most=_MOST_STEPS)
     random = np.random.default_rng(seed_number(seed))

@@ -15,7 +15,8 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, sign
 def run_isolated(function, *arguments, timeout=180, **environment):
     """Calls a module's function with literal arguments. It fails by raising, dying or hanging."""
     module = Path(inspect.getfile(function))
-    call = f"from {module.stem} import {function.__name__} as call; call(*{arguments!r})"
+    call = f"import sys; sys.path.append({str(Path(__file__).parent)!r}); "
+    call += f"from {module.stem} import {function.__name__} as call; call(*{arguments!r})"
     with subprocess.Popen(
         [sys.executable, "-X", "faulthandler", "-c", call],
         cwd=module.parent,

@@ -26,6 +26,12 @@ class Distribution:
     """An array of univariate distributions: one row a node and, usually, one column a step.
 
     It is indexed like a NumPy array, and by name on its first axis. It never changes.
+
+    Examples:
+        >>> import tiltcast as tc
+        >>> sales = tc.Poisson([[1, 2], [3, 4]], names=["a", "b"])
+        >>> sales["b"].mean(), sales.quantile([0.1, 0.9]).shape
+        (array([3., 4.]), (2, 2, 2))
     """
 
     _batch: _core.Batch
@@ -96,7 +102,17 @@ class Distribution:
             return np.exp(self._evaluate("ln_density", x))
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """The least `x` with `cdf(x) >= q`, for every distribution and level: the axes of `q` come last."""
+        """The least `x` with `cdf(x) >= q`, for every distribution and level.
+
+        Args:
+            q: Levels from 0 to 1.
+
+        Returns:
+            An array of this shape, followed by the axes of `q`.
+
+        Raises:
+            InputError: If a level is out of range.
+        """
         levels = numbers(q, "q")
         if not _core.are_probabilities(levels):
             refuse(~((levels >= 0) & (levels <= 1)), levels, "q", "a quantile level must be from 0 to 1")
@@ -108,7 +124,18 @@ class Distribution:
         return values if values.ndim else values[()]
 
     def sample(self, n: int, *, seed: int | None = None) -> NDArray[Any]:
-        """`n` draws on a new last axis; integers if all are counts. A seed fixes them on any threads."""
+        """Random draws.
+
+        Args:
+            n: How many.
+            seed: Fixes them, on any number of threads.
+
+        Returns:
+            An array with the draws on a new last axis: integers if all are counts.
+
+        Raises:
+            LimitError: Past 2³⁰ values in all.
+        """
         draws = self._new_values((whole_number(n, "n", 0),), "draws")
         if self._draw(seed_number(seed), draws):
             _core.to_integers(draws, thread_count(self._threads))

@@ -27,13 +27,26 @@ def convolve(
 ) -> Distribution:
     """The distribution of the weighted sum over the first axis, with the rows taken as independent.
 
-    `weights` has one entry a row, or the shape of `distribution`. Counts with whole weights give a count;
-    anything else gives a continuous distribution, whose CDF is within `tolerance`. The result remembers
-    its summands, so `tilt` can take it to any mean with no loss of accuracy.
+    Counts with whole weights give a count; anything else gives a continuous distribution, whose CDF is within
+    `tolerance`. The result remembers its summands, so `tilt` can take it to any mean with no loss of
+    accuracy.
 
-    >>> import tiltcast as tc
-    >>> tc.convolve(tc.Pmf([[0.5, 0.5], [0.5, 0.5]])).pmf([0, 1, 2])
-    array([0.25, 0.5 , 0.25])
+    Args:
+        distribution: The summands.
+        weights: One for each row, or shaped like `distribution`. All 1 by default.
+        tolerance: The error allowed in a continuous CDF.
+        threads: The most threads to use.
+
+    Returns:
+        The distribution of `Σ w X`, shaped like one row.
+
+    Raises:
+        InputError: If there are no rows, or the weights do not fit them.
+
+    Examples:
+        >>> import tiltcast as tc
+        >>> tc.convolve(tc.Pmf([[0.5, 0.5], [0.5, 0.5]])).pmf([0, 1, 2])
+        array([0.25, 0.5 , 0.25])
     """
     shape = require_distribution(distribution, "distribution").shape
     if not shape or not prod(shape):

@@ -14,11 +14,21 @@ from tiltcast._distributions.base import Distribution, broadcast_shape, require_
 class Inflated(Distribution):
     """0 with probability `zero`, 1 with probability `one`, and otherwise a draw of `distribution`.
 
-    The point masses stay point masses in sums and tilts. The names default to the distribution's.
+    The point masses stay point masses in sums and tilts.
 
-    >>> from tiltcast import Beta
-    >>> float(Inflated(Beta(2, 2), zero=0.25).mean())
-    0.375
+    Args:
+        distribution: What is drawn otherwise.
+        zero: The extra probability of 0.
+        one: The extra probability of 1.
+        names: By default the distribution's.
+
+    Raises:
+        InputError: If `zero` and `one` are negative, or add up to more than 1.
+
+    Examples:
+        >>> from tiltcast import Beta
+        >>> float(Inflated(Beta(2, 2), zero=0.25).mean())
+        0.375
     """
 
     def __init__(

@@ -34,10 +34,18 @@ class _Parametric(Distribution):
 
 
 class Poisson(_Parametric):
-    """Poisson counts. A mean of 0 is a point mass at 0.
+    """Poisson counts: `P(k) = exp(−mean) mean^k / k!`.
 
-    >>> Poisson([1.0, 4.0]).quantile(0.9)
-    array([2., 7.])
+    Args:
+        mean: 0 or more. A mean of 0 is a point mass at 0.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> Poisson([1.0, 4.0]).quantile(0.9)
+        array([2., 7.])
     """
 
     def __init__(self, mean: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
@@ -45,10 +53,19 @@ class Poisson(_Parametric):
 
 
 class NegativeBinomial(_Parametric):
-    """Overdispersed counts, with variance `mean + mean**2 / size`. An infinite `size` gives a Poisson.
+    """Overdispersed counts, with variance `mean + mean² / size`.
 
-    >>> NegativeBinomial([2.0, 2.0], [1.0, float("inf")]).var()
-    array([6., 2.])
+    Args:
+        mean: 0 or more.
+        size: Above 0. An infinite size gives a Poisson.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> NegativeBinomial([2.0, 2.0], [1.0, float("inf")]).var()
+        array([6., 2.])
     """
 
     def __init__(self, mean: ArrayLike, size: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
@@ -56,35 +73,101 @@ class NegativeBinomial(_Parametric):
 
 
 class Binomial(_Parametric):
-    """The successes in `n` tries, each with chance `p`."""
+    """The successes in `n` tries, with mean `n p` and variance `n p (1 − p)`.
+
+    Args:
+        n: The number of tries, a whole number.
+        p: The chance of each, from 0 to 1.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> float(Binomial(4, 0.5).pmf(2).round(9))
+        0.375
+    """
 
     def __init__(self, n: ArrayLike, p: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
         self._from_parameters("binomial", names, n=n, p=p)
 
 
 class Normal(_Parametric):
-    """Normal distributions. A standard deviation of 0 is a point mass."""
+    """Normal distributions.
+
+    Args:
+        mean: Any finite number.
+        sd: The standard deviation. 0 gives a point mass.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> float(Normal(10, 2).quantile(0.975).round(2))
+        13.92
+    """
 
     def __init__(self, mean: ArrayLike, sd: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
         self._from_parameters("normal", names, mean=mean, sd=sd)
 
 
 class Gamma(_Parametric):
-    """Gamma distributions, with mean `shape * scale`."""
+    """Gamma distributions, with mean `shape · scale` and variance `shape · scale²`.
+
+    Args:
+        shape: Above 0.
+        scale: Above 0.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> float(Gamma(4, 0.5).var())
+        1.0
+    """
 
     def __init__(self, shape: ArrayLike, scale: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
         self._from_parameters("gamma", names, shape=shape, scale=scale)
 
 
 class Beta(_Parametric):
-    """Proportions, with mean `a / (a + b)`. Give each on its own scale: the hierarchy holds the weights."""
+    """Proportions, with mean `a / (a + b)`.
+
+    Give each on its own scale, from 0 to 1: the hierarchy holds the weights.
+
+    Args:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+        names: A name for each row. By default, a pandas index of distinct texts.
+
+    Raises:
+        InputError: If a parameter is out of range, naming its row and step.
+
+    Examples:
+        >>> float(Beta(1, 3).mean())
+        0.25
+    """
 
     def __init__(self, a: ArrayLike, b: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
         self._from_parameters("beta", names, a=a, b=b)
 
     @classmethod
     def from_moments(cls, mean: ArrayLike, sd: ArrayLike, *, names: Iterable[Any] | None = None) -> Beta:
-        """From moments with `sd**2 < mean * (1 - mean)`. An `sd` of 0 is a point mass."""
+        """The Beta with `a + b = mean (1 − mean) / sd² − 1`.
+
+        Args:
+            mean: From 0 to 1.
+            sd: With `sd² < mean (1 − mean)`. 0 gives a point mass.
+            names: A name for each row. By default, a pandas index of distinct texts.
+
+        Returns:
+            Distributions with those moments.
+
+        Raises:
+            InputError: If a parameter is out of range, naming its row and step.
+        """
         beta = object.__new__(cls)
         beta._from_parameters("beta_from_moments", names, mean=mean, sd=sd)
         return beta

@@ -16,13 +16,19 @@ from tiltcast._distributions.names import index_names
 
 
 class Pmf(Distribution):
-    """Counts with given probabilities of 0, 1, 2 and so on, along the last axis.
+    """Counts with given probabilities of 0, 1, 2 and so on.
 
-    The rows may differ in length if they come as a list, or a list of lists. Each must add up to within
-    0.001 of 1, and is rescaled to add up exactly.
+    Args:
+        probabilities: Along the last axis. The rows may differ in length if they come as a list, or a list of
+            lists. Each must add up to within 0.001 of 1, and is rescaled to add up exactly.
+        names: A name for each row. By default, a pandas index of distinct texts.
 
-    >>> Pmf([[0.5, 0.5], [0.25, 0.5, 0.25]]).mean()
-    array([0.5, 1. ])
+    Raises:
+        InputError: If a row has a negative entry or does not add up, naming it.
+
+    Examples:
+        >>> Pmf([[0.5, 0.5], [0.25, 0.5, 0.25]]).mean()
+        array([0.5, 1. ])
     """
 
     def __init__(self, probabilities: Any, *, names: Iterable[Any] | None = None) -> None:

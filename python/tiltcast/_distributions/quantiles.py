@@ -18,18 +18,26 @@ from tiltcast._distributions.support import Support, check_support
 
 
 class Quantiles(Distribution):
-    """Distributions through given quantiles: the last axis of `values` follows `levels`.
+    """Distributions through given quantiles.
 
     The CDF runs straight from each point to the next, and tied values make an atom. Beyond the outermost
-    points, each tail is the Gaussian one through the last two distinct values, cut off where the support
-    ends or at 8 standard deviations. A level of 0 or 1 is a hard limit, with no tail beyond it. Values
-    that cross are sorted, with a warning.
+    points, each tail is the Gaussian one through the last two distinct values, cut off where the support ends
+    or at 8 standard deviations. A level of 0 or 1 is a hard limit, with no tail beyond it. Values that cross
+    are sorted, with a warning.
 
-    `support` is `count`, `proportion`, `nonnegative` or `real`. A count is the same curve rounded to whole
-    numbers, so its values may be fractions.
+    Args:
+        levels: Two or more distinct probabilities.
+        values: The quantiles, with a last axis that follows `levels`.
+        support: `count`, `proportion`, `nonnegative` or `real`. A count is the same curve rounded to whole
+            numbers, so its values may be fractions.
+        names: A name for each row. By default, a pandas index of distinct texts.
 
-    >>> Quantiles([0.1, 0.5, 0.9], [0, 2, 7], support="count").quantile([0.1, 0.5, 0.9])
-    array([0., 2., 7.])
+    Raises:
+        InputError: If a value lies outside the support or is not finite, naming its row.
+
+    Examples:
+        >>> Quantiles([0.1, 0.5, 0.9], [0, 2, 7], support="count").quantile([0.1, 0.5, 0.9])
+        array([0., 2., 7.])
     """
 
     def __init__(

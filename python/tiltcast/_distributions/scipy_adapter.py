@@ -35,13 +35,25 @@ _FAMILIES: dict[str, Callable[..., Distribution]] = {
 def from_scipy(distribution: Any, *, tail: float = 1e-12, names: Iterable[Any] | None = None) -> Distribution:
     """A univariate SciPy distribution, such as `scipy.stats.lognorm(s, scale=...)`. Parameters may be arrays.
 
-    One that tiltcast has as a family becomes that family, exactly. Any other is tabulated, and a tail with
-    no end is cut where less than `tail` of the probability lies beyond. A tail heavier than exponential
-    cannot be tilted towards, so what a tilt makes of it depends on the cut: a warning says where that is.
+    One that tiltcast has as a family becomes that family, exactly. Any other is tabulated, and a tail with no
+    end is cut where less than `tail` of the probability lies beyond. A tail heavier than exponential cannot
+    be tilted towards, so what a tilt makes of it depends on the cut: a warning says where that is.
 
-    >>> from scipy import stats
-    >>> float(from_scipy(stats.weibull_min(2.0)).cdf(1.0).round(5))
-    0.63212
+    Args:
+        distribution: A frozen SciPy distribution.
+        tail: The probability that may be cut from each tail.
+        names: A name for each row.
+
+    Returns:
+        Distributions shaped like the parameters.
+
+    Raises:
+        InputError: If it is no univariate SciPy distribution, or its parameters are out of range.
+
+    Examples:
+        >>> from scipy import stats
+        >>> float(from_scipy(stats.weibull_min(2.0)).cdf(1.0).round(5))
+        0.63212
     """
     if not 1e-15 <= share(tail, "tail") <= 0.01:
         raise InputError(f"tail must be from 1e-15 to 0.01, not {tail!r}")

@@ -25,17 +25,34 @@ def tilt(
 ) -> Distribution:
     """The distribution proportional to `exp(γx) f(x)` that has this mean.
 
-    Of all with that mean, it is the nearest to `f` in Kullback–Leibler divergence. A mean on an end of the
-    support gives a point mass there. One beyond it leaves the distribution as it is: see `on_unreachable`
-    in `reconcile`.
+    Of all with that mean, it is the nearest to `f` in Kullback–Leibler divergence.
 
-    `var` adds a term in `x²` to the exponent; without `mean`, the mean stays where it is. `probabilities`
-    maps closed intervals `(low, high)` to their probabilities, and adds an indicator for each. With either,
-    conditions that cannot be met, or only by piling mass far out in a tail, raise `UnreachableError`.
+    Args:
+        distribution: The distributions `f`.
+        mean: The targets, which broadcast against them. One on an end of the support gives a point mass
+            there.
+        var: Adds a term in `x²` to the exponent. Without `mean`, the mean stays where it is.
+        probabilities: Maps closed intervals `(low, high)` to their probabilities, and adds an indicator for
+            each.
+        on_unreachable: `warn`, `raise` or `ignore`, for a mean beyond the support. Unless it raises, that
+            distribution stays as it is.
+        tolerance: The error allowed in a continuous CDF.
+        threads: The most threads to use.
 
-    >>> import tiltcast as tc
-    >>> float(tc.tilt(tc.Binomial(10, 0.5), mean=2).var().round(9))
-    1.6
+    Returns:
+        The tilted distributions.
+
+    Raises:
+        UnreachableError: With `var` or `probabilities`, if the conditions cannot be met, or only by piling
+            mass far out in a tail.
+
+    References:
+        H. Comiskey, "Coherent Hierarchical Forecasting for Proportion and Discrete Time Series".
+
+    Examples:
+        >>> import tiltcast as tc
+        >>> float(tc.tilt(tc.Binomial(10, 0.5), mean=2).var().round(9))
+        1.6
     """
     check_policy(on_unreachable)
     given = require_distribution(distribution, "distribution")

@@ -35,11 +35,12 @@ class Hierarchy:
     Build one with `from_children`, `from_matrix`, `from_frame` or `temporal`. It never changes afterwards.
     Two are equal when they have the same nodes in the same order, joined by the same weights.
 
-    >>> h = Hierarchy.from_children({"US": ["West", "NY"], "West": ["CA", "OR"]})
-    >>> h.nodes
-    ('US', 'West', 'NY', 'CA', 'OR')
-    >>> h.aggregate([1, 2, 3])
-    array([6, 5, 1, 2, 3])
+    Examples:
+        >>> h = Hierarchy.from_children({"US": ["West", "NY"], "West": ["CA", "OR"]})
+        >>> h.nodes
+        ('US', 'West', 'NY', 'CA', 'OR')
+        >>> h.aggregate([1, 2, 3])
+        array([6, 5, 1, 2, 3])
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -68,8 +69,16 @@ class Hierarchy:
         `upper` follows the keys, and `bottom` the order in which the leaves first appear. Names become
         strings. There may be several roots. A child with several parents makes a structure that is no tree.
 
-        `weights` maps a child to its weight in its parent: a number other than 0, or an array with one for
-        each step. A child left out has weight 1.
+        Args:
+            children: Each parent's children.
+            weights: Maps a child to its weight in its parent: a number other than 0, or an array with one for
+                each step. A child left out has weight 1.
+
+        Returns:
+            The hierarchy.
+
+        Raises:
+            InputError: For a cycle, a parent without children, or a bad weight, naming the node.
         """
         return cls(children_layout(children, weights))
 
@@ -82,6 +91,17 @@ class Hierarchy:
         The rows may come in any order, which `upper` keeps. Without names, a pandas frame gives its labels
         and other matrices get `u0, u1, ...` and `b0, b1, ...`. The result is a tree if any two rows either
         share no leaf, or one is a multiple of the other on all of that other's leaves.
+
+        Args:
+            A: The weights.
+            upper: The rows' names.
+            bottom: The columns' names.
+
+        Returns:
+            The hierarchy.
+
+        Raises:
+            InputError: If a row is empty or not finite, or the names do not fit.
         """
         return cls(matrix_layout(A, upper, bottom))
 
@@ -97,16 +117,24 @@ class Hierarchy:
     ) -> Hierarchy:
         """From the label columns of a pandas, Polars or PyArrow frame, with a total on top.
 
-        `levels` lists nested columns from the top down, such as `["region", "state"]`; a list of such lists
-        crosses them. Only combinations that occur become nodes, and a null label skips that level. Names are
-        paths, such as `West/CA`, with a backslash before a label's own `/`. Nodes that would share a name
-        are written `column=label`. `total` names the root, by default `Total`; that label counts as null.
+        Only combinations that occur become nodes, and a null label skips that level. Names are paths, such as
+        `West/CA`, with a backslash before a label's own `/`. Nodes that would share a name are written
+        `column=label`.
 
-        `weight` names a column of exposures, summed for each leaf, and makes parents weighted averages.
-        With `time`, the weights vary: one step for each value of that column, in order.
+        Args:
+            frame: The table. Without `levels`, it is hierarchicalforecast's `S_df`, or has the columns
+                `parent`, `child` and optionally `weight`.
+            levels: Nested columns from the top down, such as `["region", "state"]`. A list of such lists
+                crosses them.
+            weight: A column of exposures, summed for each leaf. It makes parents weighted averages.
+            time: Makes the weights vary: one step for each value of this column, in order.
+            total: The root's name, by default `Total`. That label counts as null.
 
-        Without `levels`, the frame is hierarchicalforecast's `S_df`, or has the columns `parent`, `child`
-        and optionally `weight`.
+        Returns:
+            The hierarchy.
+
+        Raises:
+            InputError: If a column is absent or a weight is bad, naming it.
         """
         from tiltcast._hierarchy.frame import frame_layout
 
@@ -117,16 +145,33 @@ class Hierarchy:
         """`period` consecutive leaves, summed in blocks of each length in `orders` (default: every divisor).
 
         Nodes run from the longest blocks to the leaves, each level in time order. The second block of three
-        is named `k3-2`, or `quarter-2` if `orders` is a mapping such as `{"quarter": 3, "month": 1}`.
-        The result is a tree if each order divides the next larger one.
+        is named `k3-2`, or `quarter-2` if `orders` is a mapping such as `{"quarter": 3, "month": 1}`. The
+        result is a tree if each order divides the next larger one.
+
+        Args:
+            period: How many steps.
+            orders: The blocks' lengths, or a mapping of names to them.
+
+        Returns:
+            The hierarchy.
+
+        Raises:
+            InputError: If an order does not divide the period.
         """
         return cls(temporal_layout(period, orders))
 
     def cross(self, other: Hierarchy, *, separator: str = "/") -> Hierarchy:
         """A node for every pair of a node here and a node of `other`, such as a temporal hierarchy.
 
-        Names and levels are joined by `separator`, and weights multiply. In `upper` and in `bottom`,
-        `other` varies fastest, so leaf values shaped (leaves here, leaves of `other`) only need `ravel()`.
+        Names and levels are joined by `separator`, and weights multiply. In `upper` and in `bottom`, `other`
+        varies fastest, so leaf values shaped (leaves here, leaves of `other`) only need `ravel()`.
+
+        Args:
+            other: The other hierarchy.
+            separator: What joins two names.
+
+        Returns:
+            The hierarchy.
         """
         if not isinstance(other, Hierarchy):
             raise InputError(f"A hierarchy can only be crossed with another, not a {type(other).__name__}")
@@ -193,8 +238,17 @@ class Hierarchy:
     def aggregate(self, values: ArrayLike) -> NDArray[Any]:
         """Every node's value, from the leaves': shape (leaves, ...) to (nodes, ...).
 
-        Where weights vary by step, the second axis is the step. Integers with whole weights stay integers.
-        A NaN, as for a missing observation, makes the sums that hold it NaN.
+        Where weights vary by step, the second axis is the step. Integers with whole weights stay integers. A
+        NaN, as for a missing observation, makes the sums that hold it NaN.
+
+        Args:
+            values: A row for each leaf: in the order of `bottom`, or a pandas object that has their names.
+
+        Returns:
+            A row for each of `nodes`.
+
+        Raises:
+            InputError: If the rows do not fit the leaves.
         """
         return self._summation(by_label(values, self.bottom))
 

@@ -50,8 +50,15 @@ class Diagnostics:
 class Forecast(Distribution):
     """Reconciled distributions, with rows as in `hierarchy.nodes`. `reconcile` makes one.
 
-    The leaves' marginals are worked out when first needed. If `is_coherent`, `sample` draws from the
-    joint distribution and every draw adds up; otherwise it draws each node from its own marginal.
+    The leaves' marginals are worked out when first needed. If `is_coherent`, `sample` draws from the joint
+    distribution and every draw adds up; otherwise it draws each node from its own marginal.
+
+    Examples:
+        >>> import tiltcast as tc
+        >>> h = tc.Hierarchy.from_children({"total": ["a", "b"]})
+        >>> total, a, b = tc.reconcile(h, tc.Poisson([1.0, 3.0]), {"total": 6.0}).sample(100, seed=1)
+        >>> bool((total == a + b).all())
+        True
     """
 
     _hierarchy: Hierarchy
@@ -125,9 +132,18 @@ class Forecast(Distribution):
         seed: int | None = 0,
         layout: Literal["wide", "long"] = "wide",
     ) -> Any:
-        """A row for each node and step, in "pandas", "polars" or "pyarrow": by default the first installed.
+        """The forecast as a table, with a row for each node and step.
 
-        The columns are `node`, then `step` or with `times` the `time`, then those of `reconcile_frame`.
+        Args:
+            backend: `"pandas"`, `"polars"` or `"pyarrow"`: by default the first installed.
+            times: A time for each step.
+            quantiles: The levels to report.
+            draws: How many joint draws to add.
+            seed: Fixes them.
+            layout: As in `LabelledForecast.to_frame`.
+
+        Returns:
+            The columns `node`, then `step` or with `times` the `time`, then the numbers.
         """
         from tiltcast._views.table import forecast_table  # the array API does not wait for narwhals
 
@@ -171,7 +187,15 @@ class Forecast(Distribution):
     def load(cls, path: str | os.PathLike[str], *, threads: int | None = None) -> Forecast:
         """Reads what `save` wrote: the same marginals, and for a seed the same draws.
 
-        A cut, corrupt or newer file raises `InputError`. `threads` caps the result's, as in `reconcile`.
+        Args:
+            path: The file.
+            threads: The most threads that the result uses.
+
+        Returns:
+            The forecast.
+
+        Raises:
+            InputError: If the file is cut, corrupt, newer or of another kind.
         """
         thread_count(threads)
         with container.naming("load", path):

@@ -28,10 +28,22 @@ def fan(
     coverage: Sequence[float] = (0.5, 0.8, 0.95),
     ax: Axes | None = None,
 ) -> Axes:
-    """A node's median and central intervals at each step, after its `history` and with the `actual` outcomes.
+    """A node's median and central intervals at each step.
 
-    Each of those is the node's own series, or has a row for every node. `times` covers the history, then the
-    steps.
+    Args:
+        forecast: Any distribution shaped (nodes,) or (nodes, steps).
+        node: A name or a row number; by default the first row.
+        history: The node's own past, or a row for every node.
+        actual: The outcomes, likewise.
+        times: The history's times, then the steps'.
+        coverage: The probabilities of the intervals.
+        ax: Matplotlib axes; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there is no such node, or the lengths do not fit.
     """
     row, title = node_of(forecast, node)
     if len(forecast.shape) > 2:

@@ -25,8 +25,18 @@ def calibration(
 ) -> Axes:
     """The empirical CDF of the PIT values, for each level. A calibrated forecast follows the diagonal.
 
-    `pit` has a row for each node, as from `scores.pit` or `Backtest.pit`. `levels` is the hierarchy, or a
-    label for each row. A curve that starts above the diagonal and ends below it shows too narrow a forecast.
+    A curve that starts above the diagonal and ends below it shows too narrow a forecast.
+
+    Args:
+        pit: A row for each node, as from `scores.pit` or `Backtest.pit`.
+        levels: The hierarchy, or a label for each row.
+        ax: Matplotlib axes; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the levels do not fit the rows, or there are no values.
     """
     values = np.atleast_1d(numbers(pit, "pit"))
     refuse((values < 0) | (values > 1), values, "pit", "PIT values lie from 0 to 1")

@@ -21,7 +21,20 @@ def densities(
 ) -> Axes:
     """A node's base forecast, the sum of its leaves' base forecasts, and the reconciled one, at one step.
 
-    `actual` marks the outcome. A leaf has no convolved curve, and a bare base mean is a line.
+    A leaf has no convolved curve, and a bare base mean is a line.
+
+    Args:
+        forecast: What `reconcile` returned.
+        node: A name or a row number; by default the first row.
+        step: The step, from 0.
+        actual: The outcome, to mark.
+        ax: Matplotlib axes; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If there is no such node or step.
     """
     if not isinstance(forecast, Forecast):
         raise InputError(f"forecast must be a Forecast from reconcile, not a {type(forecast).__name__}")

@@ -17,15 +17,30 @@ class DieboldMariano(NamedTuple):
 
 
 def diebold_mariano(loss_a: ArrayLike, loss_b: ArrayLike, horizon: int = 1) -> DieboldMariano:
-    """Tests whether two series of losses, one value a step, have the same mean (Diebold and Mariano 1995).
+    """Tests whether two series of losses, one value a step, have the same mean.
 
-    The variance of the mean difference uses autocovariances to lag ``horizon − 1``. The statistic has the
+    The variance of the mean difference uses autocovariances to lag `horizon − 1`. The statistic has the
     correction of Harvey, Leybourne and Newbold (1997) and is referred to Student's t, as in R's `dm.test`.
     Where that variance is not positive, the autocovariances get Bartlett's weights. Steps where either loss
     is NaN are left out. Equal losses give a p-value of 1, and a constant difference gives 0.
 
-    >>> round(diebold_mariano([1, 2, 1, 3, 1], [2, 4, 2, 3, 4]).pvalue, 3)
-    0.052
+    Args:
+        loss_a: The first forecast's losses.
+        loss_b: The second's.
+        horizon: How many steps ahead they were made.
+
+    Returns:
+        The statistic and its p-value.
+
+    Raises:
+        InputError: If the lengths differ, or there are too few pairs.
+
+    References:
+        Diebold and Mariano (1995); Harvey, Leybourne and Newbold (1997).
+
+    Examples:
+        >>> round(diebold_mariano([1, 2, 1, 3, 1], [2, 4, 2, 3, 4]).pvalue, 3)
+        0.052
     """
     from scipy.special import stdtr
 

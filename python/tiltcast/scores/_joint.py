@@ -15,17 +15,30 @@ _MOST_WORK = 10**13
 
 
 def energy(actual: ArrayLike, draws: ArrayLike, *, fair: bool = False, threads: int | None = None) -> Floats:
-    """The energy score, ``E‖X − y‖ − ½ E‖X − X′‖`` (Gneiting and Raftery 2007). Lower is better.
+    """The energy score, `E‖X − y‖ − ½ E‖X − X′‖`.
 
-    `actual` is shaped (nodes,) or (nodes, steps), and `draws` has one more axis, last, as `sample` returns
-    it. The result has one value a step, NaN where any outcome is missing. Every pair of draws is used, in
-    memory linear in their number.
+    Every pair of draws is used, in memory linear in their number.
 
-    The second mean is over all n² pairs, which scores the draws themselves. With `fair` it is over the
-    n(n − 1) distinct pairs, which is unbiased for the distribution that they came from.
+    Args:
+        actual: Shaped (nodes,) or (nodes, steps).
+        draws: The same with one more axis, last, as `sample` returns it.
+        fair: The second mean is over all n² pairs, which scores the draws themselves. With `fair` it is over
+            the n(n − 1) distinct pairs, which is unbiased for the distribution that they came from.
+        threads: The most threads to use.
 
-    >>> float(energy([0, 0], [[3, -3], [4, -4]]))
-    2.5
+    Returns:
+        One value a step, NaN where any outcome is missing.
+
+    Raises:
+        InputError: If the shapes do not fit, or a draw is not finite.
+        LimitError: If one step has too many pairs.
+
+    References:
+        Gneiting and Raftery (2007), "Strictly proper scoring rules, prediction, and estimation".
+
+    Examples:
+        >>> float(energy([0, 0], [[3, -3], [4, -4]]))
+        2.5
     """
     outcomes, members, shape = _read(actual, draws)
     nodes, _, count = members.shape
@@ -43,13 +56,30 @@ def variogram(
     weights: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Floats:
-    """The variogram score, ``Σ_ij w_ij (|y_i − y_j|^p − E|X_i − X_j|^p)²`` (Scheuerer and Hamill 2015).
+    """The variogram score, `Σ_ij w_ij (|y_i − y_j|^p − E|X_i − X_j|^p)²`.
 
-    It is more sensitive than `energy` to wrong dependence between nodes. Shapes are as for `energy`, and
-    `weights` is (nodes, nodes), all 1 by default.
+    It is more sensitive than `energy` to wrong dependence between nodes.
 
-    >>> float(variogram([0, 4], [[0, 0], [1, 1]]))
-    2.0
+    Args:
+        actual: Shaped (nodes,) or (nodes, steps).
+        draws: The same with one more axis, last, as `sample` returns it.
+        p: The power, above 0.
+        weights: Shaped (nodes, nodes), and all 1 by default.
+        threads: The most threads to use.
+
+    Returns:
+        One value a step, NaN where any outcome is missing.
+
+    Raises:
+        InputError: If the shapes do not fit, or a draw is not finite.
+        LimitError: If one step has too many pairs.
+
+    References:
+        Scheuerer and Hamill (2015).
+
+    Examples:
+        >>> float(variogram([0, 4], [[0, 0], [1, 1]]))
+        2.0
     """
     outcomes, members, shape = _read(actual, draws)
     nodes, _, count = members.shape
