@@ -12,6 +12,7 @@ from tiltcast._frames import spark
 from tiltcast._frames.history import History, Measure
 from tiltcast._frames.keys import ID, TIME, Keys
 from tiltcast._frames.result import Cells, all_values, key_columns
+from tiltcast._frames.shapes import long_history
 from tiltcast._views.report import joined
 
 
@@ -23,20 +24,46 @@ def aggregate_frame(
     time: str = TIME,
     target: str = "y",
     by: str | Sequence[str] | None = None,
-    total: str | None = None,
+    total: str | Sequence[str] | None = None,
     per: str | None = None,
     weight: str | None = None,
     every: str | None = None,
     missing: Literal["unknown", "zero"] = "unknown",
+    cumulative: bool = False,
 ) -> Any:
     """Every node's history, in Nixtla's layout and ready for a base model of your own.
 
-    The arguments are those of `forecast_frame`. The result has the columns `by`, `id`, `time` and `target`,
-    then the summed exposure if there is one, and with `per` the `rate`. Each series runs from its first known
-    value to its last, with null where a value is unknown.
+    Args:
+        frame: A pandas, Polars, PyArrow or PySpark table of the leaves' history.
+        hierarchy: Level columns, a `Hierarchy`, a mapping of parents to children, or a summing matrix.
+        id: The column of node names, in the result and where no level columns are given.
+        time: The column of dates or step numbers.
+        target: The column of observed values.
+        by: Columns whose groups are handled independently.
+        total: The label that stands for all of a level column's, or several such labels.
+        per: A column of exposures, of which `target` counts the events.
+        weight: A column of exposures, where `target` is a rate already.
+        every: Sums to each "day", "week", "month", "quarter" or "year". Rows may then be a log of events.
+        missing: Whether a gap after a leaf's first value is "unknown" or "zero".
+        cumulative: Whether `target` holds running totals. The result has each step's increase.
+
+    Returns:
+        A table of the same kind, with the columns `by`, `id`, `time` and `target`, then the summed exposure
+        if there is one, and with `per` the `rate`. Each series runs from its first known value to its last,
+        with null where a value is unknown.
+
+    Raises:
+        InputError: If the times lie on no calendar, rows repeat, or a total is far from its parts' sum.
+
+    Examples:
+        >>> import polars as pl
+        >>> sold = pl.DataFrame({"shop": ["a", "b", "a", "b"], "ds": [1, 1, 2, 2], "y": [3, 1, 4, 2]})
+        >>> aggregate_frame(sold, ["shop"]).filter(unique_id="Total").rows()
+        [('Total', 1, 4.0), ('Total', 2, 6.0)]
     """
     keys = Keys.of(hierarchy, id, time, by, total)
-    measure = Measure(target, per, weight, every, missing)
+    measure = Measure(target, per, weight, every, missing, cumulative)
+    frame, keys = long_history(frame, keys, measure)
     names = [target, *([] if measure.exposure is None else [measure.exposure]), *(["rate"] if per else [])]
     job = partial(_aggregate, keys=keys, measure=measure, names=names)
     if spark.is_frame(frame):

@@ -1,16 +1,19 @@
 """From a long table of observations to every node's series."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from tiltcast._base.columns import Floats, Frame, column, floats, steps_of
-from tiltcast._base.errors import InputError, listing
-from tiltcast._base.limits import MOST_VALUES, check_size
-from tiltcast._frames.calendar import Calendar, Times, fit_calendar, read_times, show, whole_periods
-from tiltcast._frames.keys import Keys, Part, check_unique, is_weighted, named, weighted
+from tiltcast._base.columns import Floats, Frame, Indices, column, ranks
+from tiltcast._base.errors import InputError
+from tiltcast._frames.calendar import Calendar, read_times
+from tiltcast._frames.calendar.periods import PERIODS
+from tiltcast._frames.calendar.spacing import Hints
+from tiltcast._frames.distinct import distinct_rows
+from tiltcast._frames.grid import Placement
+from tiltcast._frames.keys import Keys, Part, is_weighted, named, weighted
+from tiltcast._frames.observations import Observations
 from tiltcast._hierarchy import Hierarchy
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
 from tiltcast.models._protocol import checked_model
@@ -20,10 +23,12 @@ from tiltcast.models._protocol import checked_model
 class History:
     """One hierarchy's series, shaped (nodes, time), with NaN where a value is not known."""
 
-    part: Part
+    part: Part  # with one row of the table for each series
     calendar: Calendar
     sums: Floats  # counts, or the numerators of rates
     exposures: Floats | None
+    placement: Placement
+    is_summed: bool  # over time, so that a longer step surely holds more
 
     @property
     def values(self) -> Floats:
@@ -36,6 +41,21 @@ class History:
     @property
     def is_rates(self) -> bool:
         return self.exposures is not None or is_weighted(self.part.hierarchy)
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """The calendar's candidate periods in steps, shortest first. Plain step numbers have none."""
+        return self.calendar.seasons
+
+    def step_lengths(self, horizon: int) -> Floats | None:
+        """Each past and future step's length over the past's mean, or None if all are equal."""
+        past = self.sums.shape[1]
+        lengths = np.diff(self.calendar.elapsed(np.arange(past + horizon + 1)))
+        return None if (lengths == lengths[0]).all() else np.asarray(lengths / lengths[:past].mean())
+
+    def cells(self) -> tuple[Indices, Indices, Indices]:
+        """The table's rows, with the node and step of each. The step is -1 for a row that was left out."""
+        return self.placement.cells()
 
     def suitable(self, model: Model | None, threads: int | None = None) -> Model:
         """The model or the default one. Models check their input too, but know no names or times."""
@@ -72,10 +92,10 @@ class History:
 
     def ahead(self, step: int) -> str:
         """The time of a forecast's step."""
-        return show(self.calendar.at(np.array([self.sums.shape[1] + step]))[0])
+        return self.calendar.name(self.sums.shape[1] + step)
 
     def place(self, node: int, step: int) -> str:
-        return f"{self.part.hierarchy.nodes[node]!r} at {show(self.calendar.at(np.array([step]))[0])}"
+        return f"{self.part.hierarchy.nodes[node]!r} at {self.calendar.name(step)}"
 
 
 @dataclass(frozen=True)
@@ -87,118 +107,50 @@ class Measure:
     weight: str | None = None
     every: str | None = None
     missing: str = "unknown"
+    cumulative: bool = False
 
     def __post_init__(self) -> None:
         if self.per is not None and self.weight is not None:
             raise InputError("Give per, if the target counts events, or weight, if it is a rate; not both")
         if self.missing not in ("unknown", "zero"):
             raise InputError(f"missing must be 'unknown' or 'zero', not {self.missing!r}")
+        if self.every is not None and self.every not in PERIODS:
+            raise InputError(f"every must be one of {', '.join(PERIODS)}, not {self.every!r}")
+        if self.cumulative and self.weight is not None:
+            raise InputError("Rates have no running totals. With `cumulative`, give counts and set `per`")
 
     @property
     def exposure(self) -> str | None:
         return self.weight if self.per is None else self.per
 
     def histories(self, frame: Frame, keys: Keys) -> Iterator[History]:
+        """One for each `by` group. Labels and times are read once each, however many rows repeat them."""
         if keys.time is None:
             raise InputError("A history needs a time column")
-        steps_of(frame, keys.time)
-        times = read_times(frame[keys.time])
-        observed = {self.target: floats(column(frame, self.target))}
-        if self.exposure is not None:
-            observed[self.exposure] = floats(column(frame, self.exposure))
-        for part in keys.parts(frame):
+        stamps = distinct_rows(frame, [keys.time])
+        spelled = frame[keys.time][stamps.examples]
+        for kind in np.flatnonzero(ranks(spelled) < 0)[:1]:
+            raise InputError(f"Row {np.argmax(stamps.kinds == kind)} has no {keys.time!r}")
+        times, hints = read_times(spelled), Hints.of(spelled)
+        columns = [column(frame, name) for name in (self.target, self.exposure) if name is not None]
+        series = distinct_rows(frame, [*keys.by, *keys.node_columns])
+        parts = list(keys.parts(frame, rows=series.examples))
+        kind_of = np.argsort(series.examples)
+        nodes, groups = np.empty((2, len(kind_of)), np.intp)
+        for number, part in enumerate(parts):
+            kinds = kind_of[np.searchsorted(series.examples, part.rows, sorter=kind_of)]
+            nodes[kinds], groups[kinds] = part.nodes, number
+        for part, rows in zip(parts, _rows_of_groups(groups, series.kinds), strict=True):
+            placement = Placement(series, stamps, rows, nodes, np.zeros(0, np.intp))
             with named(part.title):
-                own = {name: values[part.rows] for name, values in observed.items()}
-                history = self._history(part, times[part.rows], own, subtotals_must_agree=bool(keys.chains))
-            yield history
-
-    def _history(
-        self, part: Part, times: Times, observed: dict[str, Floats], *, subtotals_must_agree: bool
-    ) -> History:
-        hierarchy = part.hierarchy
-        calendar, steps = fit_calendar(times)
-        nodes, length, uppers = len(hierarchy.nodes), int(steps.max()) + 1, len(hierarchy.upper)
-        check_size(nodes * length * len(observed), MOST_VALUES, "values")
-        given = np.full((nodes, length, len(observed)), np.nan)
-        place = History(part, calendar, given[..., 0], None).place
-        check_unique(part.nodes * length + steps, lambda slot: place(*divmod(slot, length)))
-        for index, (name, values) in enumerate(observed.items()):
-            for row in np.flatnonzero(np.isinf(values) | ((values < 0) & (index == 1)))[:1]:
-                raise InputError(
-                    f"{place(part.nodes[row], steps[row])} has {name!r} = {values[row]:g}, "
-                    "but values are finite and exposures 0 or more"
-                )
-            given[part.nodes, steps, index] = values
-        if self.weight is not None:
-            given[..., 0] = np.where(given[..., 1] == 0, 0, given[..., 0] * given[..., 1])
-        known = ~np.isnan(given).any(axis=2)
-        given[~known] = np.nan
-        if absent := [hierarchy.bottom[leaf] for leaf in np.flatnonzero(~known[uppers:].any(axis=1))]:
-            raise InputError(f"These leaves are missing, with no value of {self.target!r}: {listing(absent)}")
-
-        started = np.logical_or.accumulate(known[uppers:], axis=1)
-        gaps = started & ~known[uppers:]
-        if self.missing == "zero":
-            given[uppers:][gaps] = 0
-        elif gaps.any():
-            self._warn_of_gaps(gaps, part, place)
-        self._warn_of_misread_rows(given[uppers:, :, 0], part)
-        series = _summed(hierarchy, given[uppers:], started)
-        if subtotals_must_agree:
-            differs = np.abs(given - series) > 1e-6 * np.abs(series)
-            for node, step, _ in np.argwhere(differs)[:1]:
-                raise InputError(
-                    f"The row for {place(node, step)} leaves a level empty, but is not the sum of the rows "
-                    "under it. If it holds a remainder, give it a label of its own; otherwise remove it"
-                )
-        series[known] = given[known]
-        if self.every is not None:
-            if is_weighted(hierarchy):
-                raise InputError(
-                    "To sum rates over time, give their exposures rather than a weighted hierarchy"
-                )
-            calendar, edges = whole_periods(calendar, length, self.every)
-            series = np.add.reduceat(series[:, : edges[-1]], edges[:-1], axis=1)
-        return History(part, calendar, series[..., 0], series[..., 1] if len(observed) > 1 else None)
-
-    def _warn_of_gaps(self, gaps: np.ndarray, part: Part, place: Callable[[int, int], str]) -> None:
-        """Names the worst leaf, which is the stray one if a label was mistyped."""
-        leaf = int(gaps.sum(axis=1).argmax())
-        where = place(len(part.hierarchy.upper) + leaf, int(gaps[leaf].argmax()))
-        ending = ""
-        if gaps[leaf, -1]:
-            ending = " It has no value at the last time, so its sums are forecast from older data."
-        warnings.warn(
-            f"{self.target!r} is missing for {where}{part.title and ' in '}{part.title} "
-            f"({gaps.sum():,} such gaps in all, {gaps[leaf].sum():,} of them in this series), "
-            f"so the sums that hold it are unknown there too.{ending} "
-            "Check its label. If a gap means that nothing happened, set `missing` to 'zero'.",
-            stacklevel=2,
-        )
-
-    def _warn_of_misread_rows(self, leaves: Floats, part: Part) -> None:
-        if self.per is not None and 0 < np.nanmax(leaves) < 1:
-            warnings.warn(
-                f"{self.target!r} is always under 1, and is divided by {self.per!r}. "
-                "If it is a rate already, give that column as `weight` and not as `per`.",
-                stacklevel=2,
-            )
-        if not part.labels or len(leaves) <= 2:
-            return
-        largest, total = int(np.nansum(leaves, axis=1).argmax()), np.nansum(leaves, axis=0)
-        # With few events, the match could be chance.
-        if (total > 0).sum() > 8 and np.allclose(2 * leaves[largest], total, atol=0):
-            warnings.warn(
-                f"{part.hierarchy.bottom[largest]!r} always equals the sum of the other series, and is added "
-                "to them. If it is their total, set `total` to its label.",
-                stacklevel=2,
-            )
+                seen = Observations(self, part, placement, times, hints)
+                sums, *exposures = seen.series(columns, subtotals_must_agree=bool(keys.chains))
+            exposure = exposures[0] if exposures else None
+            yield History(part, seen.calendar, sums, exposure, seen.placement, self.every is not None)
 
 
-def _summed(hierarchy: Hierarchy, leaves: Floats, started: np.ndarray) -> Floats:
-    """A leaf adds nothing before it starts. Where the weights are fixed, the sum is unknown until then."""
-    if is_weighted(hierarchy):
-        return hierarchy.aggregate(leaves)
-    sums = hierarchy.aggregate(np.where(started[..., None], leaves, 0.0))
-    sums[hierarchy.aggregate(started) == 0] = np.nan
-    return sums
+def _rows_of_groups(groups: Indices, kinds: np.ndarray) -> list[Indices] | list[None]:
+    if not groups.any():
+        return [None]
+    of_rows = groups.astype(np.min_scalar_type(groups.max()))[kinds]
+    return np.split(np.argsort(of_rows, kind="stable"), np.cumsum(np.bincount(of_rows))[:-1])

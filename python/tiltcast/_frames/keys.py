@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tiltcast._base.columns import Floats, Frame, Indices, Labels, column, group, labels, ranks
+from tiltcast._base.columns import Floats, Frame, Indices, Labels, column, frame_of, group, labels, ranks
 from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.calendar import show
 from tiltcast._hierarchy import Hierarchy, Layout
@@ -42,15 +42,22 @@ class Keys:
     id: str
     time: str | None
     by: list[str]
-    total: str | None
+    total: str | None  # the root's name
+    other_totals: tuple[str, ...] = ()  # more labels that stand for all of a column's
 
     @classmethod
     def of(
-        cls, hierarchy: Any, id: str, time: str | None, by: str | Sequence[str] | None, total: str | None
+        cls,
+        hierarchy: Any,
+        id: str,
+        time: str | None,
+        by: str | Sequence[str] | None,
+        total: str | Sequence[str] | None,
     ) -> "Keys":
+        total, *others = total or [None] if isinstance(total, list | tuple) else [total]
         groups = [by] if isinstance(by, str) else list(by or ())
         if isinstance(hierarchy, str | list | tuple):
-            keys = cls(None, level_chains(hierarchy), id, time, groups, total)
+            keys = cls(None, level_chains(hierarchy), id, time, groups, total, tuple(others))
         elif total is not None:
             raise InputError("total goes with level columns; a given hierarchy has its own names")
         elif isinstance(hierarchy, Mapping):
@@ -87,31 +94,57 @@ class Keys:
         labels = [self.id, *(self.levels if with_levels else [])] if self.node_columns else []
         return [*dict.fromkeys(labels), *([] if self.time is None else [self.time])]
 
-    def parts(self, frame: Frame, *, split: bool = True) -> Iterator[Part]:
-        """One part for each `by` group, in order, or one for the whole table."""
-        rows, by = np.arange(len(frame)), self.by if split else []
+    def total_in(self, names: Sequence[str]) -> str | None:
+        """The label that stands for the sum in a level column with these labels."""
+        return next((label for label in (self.total, *self.other_totals) if label in names), self.total)
+
+    def parts(self, frame: Frame, *, split: bool = True, rows: Indices | None = None) -> Iterator[Part]:
+        """One part for each `by` group, in order, or one for the whole table; of these `rows`, or of all."""
+        if rows is None:
+            return self._parts(frame, np.arange(len(frame)), split)
+        names = [*self.by, *self.node_columns]
+        picked = frame_of({name: column(frame, name)[rows] for name in names}, frame.implementation)
+        return self._parts(picked, rows, split)
+
+    def _parts(self, frame: Frame, source_rows: Indices, split: bool) -> Iterator[Part]:
+        rows, by = np.arange(len(source_rows)), self.by if split else []
         groups = [rows]
         if by:
             numbers, _ = group([ranks(column(frame, name)) for name in by])
             groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
         titles = describe(frame, by, np.array([rows[0] for rows in groups]))
         if self.chains:
-            columns = LevelColumns.read(frame, self.chains, self.total)
-            _warn_of_totals(columns)
+            columns = self._level_columns(frame)
             for rows, title in zip(groups, titles, strict=True):
                 with named(title):
                     paths = columns.paths(rows)
-                yield Part(rows, paths.row_nodes, Hierarchy(paths_layout(paths)), paths.labels, title)
+                hierarchy = Hierarchy(paths_layout(paths))
+                yield Part(source_rows[rows], paths.row_nodes, hierarchy, paths.labels, title)
             return
         hierarchy = self.hierarchy or Hierarchy.from_children({"": ["the series"]})
-        nodes = np.ones_like(rows) if self.hierarchy is None else _nodes(frame, self.id, hierarchy)
+        nodes = (
+            np.ones_like(rows) if self.hierarchy is None else _nodes(frame, self.id, hierarchy, source_rows)
+        )
         for rows, title in zip(groups, titles, strict=True):
-            yield Part(rows, nodes[rows], hierarchy, {}, title)
+            yield Part(source_rows[rows], nodes[rows], hierarchy, {}, title)
+
+    def _level_columns(self, frame: Frame) -> LevelColumns:
+        columns = LevelColumns.read(frame, self.chains, self.total)
+        for level, read in columns.labels.items():
+            if sums := [read.names.index(label) for label in self.other_totals if label in read.names]:
+                columns.labels[level] = Labels(
+                    read.names, np.where(np.isin(read.codes, sums), -1, read.codes)
+                )
+        for label in self.other_totals:
+            if not any(label in read.names for read in columns.labels.values()):
+                raise InputError(f"No row has the `total` label {label!r} in {listing(self.levels)}")
+        _warn_of_totals(columns, {self.total, *self.other_totals})
+        return columns
 
 
-def _warn_of_totals(columns: LevelColumns) -> None:
+def _warn_of_totals(columns: LevelColumns, totals: set[str | None]) -> None:
     for level, found in columns.labels.items():
-        if columns.total is None and len(found.names) > 1:
+        if totals.isdisjoint(found.names) and len(found.names) > 1:
             for label in {"Total", "total", "TOTAL"}.intersection(found.names):
                 warnings.warn(
                     f"Column {level!r} has the label {label!r}, which is added up like any other. "
@@ -120,11 +153,11 @@ def _warn_of_totals(columns: LevelColumns) -> None:
                 )
 
 
-def _nodes(frame: Frame, id: str, hierarchy: Hierarchy) -> Indices:
+def _nodes(frame: Frame, id: str, hierarchy: Hierarchy, rows: Indices) -> Indices:
     """An id is a node's name, or the last label of a name if no other name ends in it."""
     ids = labels(column(frame, id))
     for row in np.flatnonzero(ids.codes < 0)[:1]:
-        raise InputError(f"Row {row} has no {id!r}")
+        raise InputError(f"Row {rows[row]} has no {id!r}")
     positions = hierarchy._positions
     if any(name not in positions for name in ids.names):
         ends = [_last_label(name) for name in hierarchy.nodes]
@@ -185,10 +218,11 @@ def some_places(slots: Indices, place: Callable[[int], str]) -> str:
     return "; ".join(place(int(slot)) for slot in slots[:_MOST_NAMED]) + more
 
 
-def check_unique(slots: Indices, place: Callable[[int], str]) -> None:
+def check_unique(slots: Indices, place: Callable[[int], str], advice: str = "") -> None:
     """Each slot may be filled by one row. `place` describes a slot."""
     if len(repeated := np.flatnonzero(np.bincount(slots) > 1)):
         raise InputError(
             f"There are duplicate rows for {some_places(repeated, place)}. "
-            "If another column tells them apart, name it as the time or a level, or group by it"
+            f"If another column tells them apart, name it as the time or a level, group by it, or keep "
+            f"the rows with one of its values{advice}"
         )

@@ -33,7 +33,8 @@ def key_columns(frame: Frame, keys: Keys, pieces: Sequence[Cells], *, with_level
         columns[keys.id] = text_series(names, nodes, backend)
     for level in keys.levels if with_levels else ():
         codes = np.concatenate([piece.part.labels[level].codes[piece.nodes] for piece in pieces])
-        labels = [keys.total, *pieces[0].part.labels[level].names]
+        names = pieces[0].part.labels[level].names
+        labels = [keys.total_in(names), *names]
         # A level column that is itself called `id` gives way to the nodes' names.
         columns.setdefault(level, text_series(labels, codes + 1, backend))
     if keys.time is not None:
