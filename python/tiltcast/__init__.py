@@ -1,4 +1,4 @@
-"""Exact reconciliation of count and proportion forecasts."""
+"""Forecasts of counts and rates that add up."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from tiltcast._distributions import (
 )
 from tiltcast._distributions.convolve import convolve
 from tiltcast._distributions.tilt import tilt
+from tiltcast._examples import example
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._moved import register_old_names
 from tiltcast._reconcile import Diagnostics, Forecast, reconcile
@@ -64,6 +65,7 @@ __all__ = [
     "baselines",
     "concat",
     "convolve",
+    "example",
     "forecast",
     "forecast_frame",
     "from_scipy",

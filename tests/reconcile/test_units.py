@@ -29,7 +29,9 @@ def test_a_total_in_another_unit_is_named(hierarchy, bottom, total, numbers):
 
 def test_the_step_is_named():
     with pytest.warns(UserWarning, match="node 'coast', step 1 has mean 700.*and 1 more"):
-        tc.reconcile(SHOPS, tc.Poisson(np.full((3, 3), 4.0)), {"coast": tc.NegativeBinomial([9, 700, 800], 9)})
+        tc.reconcile(
+            SHOPS, tc.Poisson(np.full((3, 3), 4.0)), {"coast": tc.NegativeBinomial([9, 700, 800], 9)}
+        )
 
 
 @pytest.mark.filterwarnings("error")
