@@ -2,7 +2,7 @@
 
 pub mod memory;
 
-use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::ThreadId;
 use std::time::{Duration, Instant};
@@ -91,8 +91,14 @@ impl Workers<'_> {
         let task =
             |(index, item): (usize, I)| self.check_now_and_then(index).and_then(|()| work(index, item));
         if self.parallel && items.len() > 1 {
-            let results: Vec<Result<T>> = items.into_par_iter().enumerate().map(task).collect();
-            results.into_iter().collect()
+            // Tasks after one that failed are skipped: their results would only be dropped.
+            let first_failed = AtomicUsize::new(usize::MAX);
+            let unless_too_late = |(index, item)| {
+                let note = |_: &Error| _ = first_failed.fetch_min(index, Ordering::Relaxed);
+                (index < first_failed.load(Ordering::Relaxed)).then(|| task((index, item)).inspect_err(note))
+            };
+            let results: Vec<_> = items.into_par_iter().enumerate().map(unless_too_late).collect();
+            results.into_iter().flatten().collect()
         } else {
             items.into_iter().enumerate().map(task).collect()
         }

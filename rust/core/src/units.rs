@@ -47,7 +47,7 @@ pub fn mismatches(problem: &Problem) -> Result<Vec<(usize, f64)>> {
             let (own_sd, other_sd) = if mean.abs() == smaller { (sd, sum.sd) } else { (sum.sd, sd) };
             let is_signed = || {
                 structure.children(node, step).any(|(_, weight)| weight < 0.0)
-                    || leaves().any(|law| law.support().low < 0.0)
+                    || leaves().any(|law| law.support().lo < 0.0)
             };
             if larger - smaller > LEAST_GAP * own_sd && (larger > CLEAR_OF_ZERO * other_sd || !is_signed()) {
                 found.push((node * steps + step, sum.mean));
