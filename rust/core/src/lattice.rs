@@ -3,10 +3,19 @@
 use std::ops::Range;
 
 use crate::cumulants::Moments;
-use crate::kernels::{self, Arch, Powers, Spectrum};
+use crate::kernels::{self, Arch, Powers, Precision, Spectrum};
 
-/// The widest window that counts keep on a unit grid. Wider ones move to a coarser grid.
+/// The widest window that is ever put on a unit grid: 16 MiB a table.
 pub const WIDEST: f64 = (1 << 21) as f64;
+/// The widest window that is listed value by value at the usual tolerance. Past it, a coarse grid is quicker.
+const USUAL_EXACT_WIDTH: f64 = (1 << 15) as f64;
+/// The tolerance at which the grids' constants apply as they stand.
+pub const USUAL_TOLERANCE: f64 = 1e-5;
+
+/// The widest window of a sum of counts that is worked out exactly at this tolerance.
+pub fn exact_width(tolerance: f64) -> f64 {
+    (USUAL_EXACT_WIDTH * (USUAL_TOLERANCE / tolerance).max(0.125)).min(WIDEST)
+}
 
 /// How much of a distribution a window must hold.
 #[derive(Clone, Copy, Debug)]
@@ -15,17 +24,28 @@ pub struct Truncation {
     pub cut: f64,
     /// Values further than this above the lowest possible one are not needed.
     pub room: f64,
+    /// Whether masses may be negative, as on a coarse grid.
+    pub is_signed: bool,
 }
 
 impl Truncation {
     /// All that shows in a cumulative probability.
-    pub const USUAL: Self = Self { cut: 1e-17, room: f64::INFINITY };
+    pub const USUAL: Self = Self { cut: 1e-17, room: f64::INFINITY, is_signed: false };
     /// All that a float can hold, each entry to its own relative accuracy.
-    pub const FULL: Self = Self { cut: 1e-280, room: f64::INFINITY };
+    pub const FULL: Self = Self { cut: 1e-280, ..Self::USUAL };
 
     /// Whether the cut is so far below an FFT's noise that convolution must be direct.
     pub fn is_relative(self) -> bool {
         self.cut < 1e-100
+    }
+
+    /// What its convolutions must get right.
+    pub fn precision(self) -> Precision {
+        match () {
+            () if self.is_signed => Precision::Signed,
+            () if self.is_relative() => Precision::Relative,
+            () => Precision::Absolute,
+        }
     }
 }
 
@@ -34,7 +54,7 @@ impl Truncation {
 pub struct Lattice {
     /// The first position.
     pub start: i64,
-    /// Non-negative masses.
+    /// The masses, which only a coarse grid makes negative.
     pub mass: Vec<f64>,
 }
 
@@ -154,9 +174,9 @@ impl Lattice {
         Self { start, mass: a.iter().zip(b).map(|(a, b)| a * b).collect() }
     }
 
-    /// The part of the convolution that falls in `window`. See [`kernels::convolve`] for `relative`.
-    pub fn convolve(&self, other: &Self, window: Range<i64>, relative: bool) -> Self {
-        self.convolve_keeping(other, window, relative).0
+    /// The part of the convolution that falls in `window`.
+    pub fn convolve(&self, other: &Self, window: Range<i64>, precision: Precision) -> Self {
+        self.convolve_keeping(other, window, precision).0
     }
 
     /// Like `convolve`, with the two spectra if it took the FFT.
@@ -164,7 +184,7 @@ impl Lattice {
         &self,
         other: &Self,
         window: Range<i64>,
-        relative: bool,
+        precision: Precision,
     ) -> (Self, Option<[Spectrum; 2]>) {
         let first = self.start + other.start;
         let (start, end) = (window.start.max(first), window.end.min(self.end() + other.end() - 1));
@@ -172,7 +192,7 @@ impl Lattice {
             return (Self { start, mass: Vec::new() }, None);
         }
         let range = (start - first) as usize..(end - first) as usize;
-        let (mass, spectra) = kernels::convolve(&self.mass, &other.mass, range, relative);
+        let (mass, spectra) = kernels::convolve(&self.mass, &other.mass, range, precision);
         (Self { start, mass }, spectra)
     }
 }
@@ -181,7 +201,7 @@ fn droppable<'a>(from_the_end: impl Iterator<Item = &'a f64>, cut: f64) -> usize
     let mut dropped = 0.0;
     from_the_end
         .take_while(|&&mass| {
-            dropped += mass;
+            dropped += mass.abs();
             dropped <= cut
         })
         .count()

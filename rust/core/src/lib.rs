@@ -1,6 +1,7 @@
 //! The numerics of tiltcast, free of Python.
 
 pub mod autoregression;
+pub mod coarse;
 pub mod conditions;
 mod conjugate;
 pub mod cumulants;

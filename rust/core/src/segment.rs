@@ -42,8 +42,27 @@ impl Segment {
 
     /// The mean and variance within it.
     pub fn moments(&self) -> Moments {
-        let (width, shift) = (self.width(), self.lean * (1.0 / 6.0));
-        Moments { mean: self.lo + width * (0.5 + shift), var: width * width * (1.0 / 12.0 - shift * shift) }
+        self.moments_at(0.0)
+    }
+
+    /// The mean and variance of its values, which are `step` apart and start half a step in.
+    #[inline]
+    pub fn moments_at(&self, step: f64) -> Moments {
+        let width = self.width();
+        let evenness = if step > 0.0 && width > 0.0 { 1.0 - (step / width).powi(2) } else { 1.0 };
+        let shift = evenness * self.lean * (1.0 / 6.0);
+        Moments { mean: self.lo + width * (0.5 + shift), var: width * width * (evenness * (1.0 / 12.0) - shift * shift) }
+    }
+
+    /// Three points and weights that average any quintic exactly over values `step` apart in it.
+    pub fn gauss_rule(&self, step: f64) -> [(f64, f64); 3] {
+        let (middle, square) = (self.lo + 0.5 * self.width(), self.width().powi(2));
+        if square <= step {
+            return [(middle, 0.0), (middle, 1.0), (middle, 0.0)];
+        }
+        let reach = (3.0 * square - 7.0 * step) / 20.0;
+        let outer = (square - step) / (24.0 * reach);
+        [(middle - reach.sqrt(), outer), (middle, 1.0 - 2.0 * outer), (middle + reach.sqrt(), outer)]
     }
 
     /// The density at a point inside it.
@@ -81,11 +100,17 @@ impl Segment {
 
 /// The total mass, and the mean and variance.
 pub fn summary<'a>(segments: impl IntoIterator<Item = &'a Segment> + Clone) -> (f64, Moments) {
-    let add = |(total, sum), s: &Segment| (total + s.mass, sum + s.mass * s.moments().mean);
+    summary_at(segments, 0.0)
+}
+
+/// Like `summary`, for values that are `step` apart.
+#[inline]
+pub fn summary_at<'a>(segments: impl IntoIterator<Item = &'a Segment> + Clone, step: f64) -> (f64, Moments) {
+    let add = |(total, sum), s: &Segment| (total + s.mass, sum + s.mass * s.moments_at(step).mean);
     let (total, sum): (f64, f64) = segments.clone().into_iter().fold((0.0, 0.0), add);
     let mean = sum / total;
     let square = |segment: &Segment| {
-        let own = segment.moments();
+        let own = segment.moments_at(step);
         segment.mass * (own.var + (own.mean - mean).powi(2))
     };
     (total, Moments { mean, var: segments.into_iter().map(square).sum::<f64>() / total })

@@ -24,11 +24,12 @@ pub fn size(a: usize, b: usize, range: &Range<usize>) -> usize {
     [power / 16 * 9, power / 8 * 5, power / 4 * 3].into_iter().find(|&n| n >= needed).unwrap_or(power)
 }
 
-/// The transform of a non-negative sequence.
+/// The transform of a sequence, which is taken for non-negative unless it is [`signed`](Self::signed).
 pub struct Spectrum {
     arch: Arch,
     plan: Arc<Plan>,
     bins: Buffer,
+    is_signed: bool,
 }
 
 impl Spectrum {
@@ -36,6 +37,11 @@ impl Spectrum {
     pub fn pair(arch: Arch, a: &[f64], b: &[f64], range: &Range<usize>) -> [Self; 2] {
         let plan = Plan::of(size(a.len(), b.len(), range));
         [a, b].map(|values| Self::new(arch, plan.clone(), values, 0))
+    }
+
+    /// The same transform, whose products keep their negative entries.
+    pub fn signed(self) -> Self {
+        Self { is_signed: true, ..self }
     }
 
     /// The transform, at this one's size, of `values` laid from position `offset` on.
@@ -47,7 +53,7 @@ impl Spectrum {
         let mut bins = Buffer::dirty(plan.turns.len());
         arch.dispatch(Fold { values, offset, turns: &plan.turns, bins: &mut bins });
         plan.transform(&mut bins);
-        Self { arch, plan, bins }
+        Self { arch, plan, bins, is_signed: false }
     }
 
     /// Entries `range` of the convolution, `Σ self[k − j] other[j]`. Those lost in the noise become 0.
@@ -66,7 +72,8 @@ impl Spectrum {
         self.plan.transform(&mut bins);
         // No entry exceeds `bound`, and rounding errors scale with it.
         let (turns, noise) = (&self.plan.turns, f64::EPSILON * bound);
-        self.arch.dispatch(Unfold { bins: &bins, turns, start: range.start, noise, out: &mut out });
+        let is_signed = self.is_signed || other.is_signed;
+        self.arch.dispatch(Unfold { bins: &bins, turns, start: range.start, noise, is_signed, out: &mut out });
         out
     }
 }

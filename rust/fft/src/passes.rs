@@ -66,6 +66,8 @@ pub struct Unfold<'a> {
     pub turns: &'a [Complex64],
     pub start: usize,
     pub noise: f64,
+    /// Whether an entry below `−noise` is kept.
+    pub is_signed: bool,
     pub out: &'a mut [f64],
 }
 
@@ -74,11 +76,12 @@ impl WithSimd for Unfold<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { bins, turns, start, noise, out } = self;
+        let Self { bins, turns, start, noise, is_signed, out } = self;
         let (start, later_start) = (start.min(bins.len()), start.saturating_sub(bins.len()));
         let (first, second) = out.split_at_mut((bins.len() - start).min(out.len()));
         let scale = 1.0 / bins.len() as f64;
-        let clean = |x: f64| if x > noise { x * scale } else { 0.0 };
+        let lowest = if is_signed { -noise } else { f64::NEG_INFINITY };
+        let clean = |x: f64| if (x > noise) | (x < lowest) { x * scale } else { 0.0 };
         for ((x, bin), turn) in first.iter_mut().zip(&bins[start..]).zip(&turns[start..]) {
             *x = clean((bin * turn).re);
         }

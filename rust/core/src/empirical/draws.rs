@@ -8,7 +8,8 @@ use crate::interval::Interval;
 use crate::lattice::{Lattice, Truncation};
 use crate::law::{Binomial, Law, NegativeBinomial, Piecewise, Point, Table};
 use crate::root::{self, Domain};
-use crate::segment::Segment;
+use crate::segment::{self, Segment};
+use crate::coarse;
 use crate::special::{normal_quantile, normal_tails};
 
 /// Longer samples of a continuous quantity are thinned to this many knots.
@@ -17,6 +18,10 @@ const MOST_KNOTS: usize = 1024;
 const WIDEST_LISTED: f64 = 131_072.0;
 /// The smooth law counts as one more draw, but never for more than this.
 const MOST_SMOOTHING: f64 = 0.01;
+/// The error in the smooth law's own CDF, which its small share shrinks to 1e-8 or less.
+const SMOOTHING_TOLERANCE: f64 = 1e-6;
+/// With up to this many values for each draw, a table is no larger than segments would be.
+const DENSE: f64 = 8.0;
 
 /// The distribution that these draws came from.
 pub fn from_draws(draws: &[f64], support: Support) -> Result<Law> {
@@ -38,9 +43,13 @@ pub fn from_draws(draws: &[f64], support: Support) -> Result<Law> {
     let var = draws.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / n;
     if whole && most - least <= WIDEST_LISTED {
         let smooth = smooth_count(Moments { mean, var }, most)?;
-        let listed = (smooth.width(0.0) <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Truncation::USUAL));
-        if let Some(lattice) = listed.flatten() {
-            return Table::law(&mixed(lattice, &draws));
+        let (width, share) = (smooth.width(0.0), (1.0 / (n + 1.0)).min(MOST_SMOOTHING));
+        let is_dense = width.max(most - least) <= DENSE * n.max(MOST_KNOTS as f64);
+        if width <= WIDEST_LISTED && !is_dense {
+            return as_segments(&smooth, share, &draws, mean);
+        }
+        if let Some(lattice) = (width <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Truncation::USUAL)).flatten() {
+            return Table::law(&mixed(lattice, share, &draws));
         }
     }
     let ranks = ranks(draws.len());
@@ -60,9 +69,17 @@ fn smooth_count(Moments { mean, var }: Moments, most: f64) -> Result<Law> {
     Binomial::law(trials, mean / trials)
 }
 
-fn mixed(mut smooth: Lattice, draws: &[f64]) -> Lattice {
+/// What `mixed` gives, for draws that are too far apart to list the values between them.
+fn as_segments(smooth: &Law, share: f64, draws: &[f64], mean: f64) -> Result<Law> {
+    let drawn = draws.chunk_by(|a, b| a == b).map(|same| {
+        Segment::slanted(same[0] - 0.5, same[0] + 0.5, (1.0 - share) * same.len() as f64 / draws.len() as f64, 0.0)
+    });
+    let smooth = segment::with_total(coarse::segments(smooth, 0.0, SMOOTHING_TOLERANCE, Truncation::USUAL.cut), share);
+    coarse::recentred(Piecewise::law(segment::added(smooth, drawn.collect()), true)?, mean)
+}
+
+fn mixed(mut smooth: Lattice, share: f64, draws: &[f64]) -> Lattice {
     let n = draws.len() as f64;
-    let share = (1.0 / (n + 1.0)).min(MOST_SMOOTHING);
     smooth.scale(share / smooth.total());
     let mut counted = Lattice::zeros(draws[0] as i64..draws[draws.len() - 1] as i64 + 1);
     draws.iter().for_each(|&draw| *counted.at_mut(draw as i64) += 1.0);

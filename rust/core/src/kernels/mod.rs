@@ -22,25 +22,38 @@ const FFT_COST: f64 = 10.0;
 /// Past this many multiply-adds even a request for relative accuracy gets the FFT.
 const LONGEST_DIRECT: f64 = 8e9;
 
-/// Entries `range` of the convolution of two non-negative sequences, by the faster method, and their
-/// spectra if that was the FFT.
-///
-/// With `relative`, the tiniest entries must be accurate too, which only the direct method gives.
+/// Against an input shorter than this, the direct method always wins.
+const SHORT: usize = 64;
+
+/// What a convolution must get right.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    /// Non-negative entries, to within rounding of the largest.
+    Absolute,
+    /// Even the tiniest entries, which only the direct method gives.
+    Relative,
+    /// Entries of either sign, to within rounding of the largest.
+    Signed,
+}
+
+/// Entries `range` of the convolution of two sequences, by the faster method, and their spectra if that
+/// was the FFT.
 pub fn convolve(
     a: &[f64],
     b: &[f64],
     range: Range<usize>,
-    relative: bool,
+    precision: Precision,
 ) -> (Vec<f64>, Option<[Spectrum; 2]>) {
     let (a, b) = (&a[..a.len().min(range.end)], &b[..b.len().min(range.end)]);
     let work = products_before(a.len(), b.len(), range.end) - products_before(a.len(), b.len(), range.start);
-    let is_short = a.len().min(b.len()) < 64;
+    let is_direct = a.len().min(b.len()) < SHORT || precision == Precision::Relative;
     let budget =
-        if relative || is_short { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
+        if is_direct { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
     if work <= budget {
         return (convolve_direct(Arch::new(), a, b, range), None);
     }
     let spectra = Spectrum::pair(Arch::new(), a, b, &range);
+    let spectra = if precision == Precision::Signed { spectra.map(Spectrum::signed) } else { spectra };
     (spectra[0].convolved(&spectra[1], range), Some(spectra))
 }
 

@@ -3,8 +3,7 @@
 use super::{Beta, Binomial, Gamma, Inflated, LARGEST_COUNT, Law, NegativeBinomial, Normal};
 use super::{Piecewise, Point, Table, check};
 use crate::error::{Error, Result};
-use crate::lattice::{Truncation, WIDEST};
-use crate::segment::{self, Segment};
+use crate::segment::Segment;
 
 const POINT: u8 = 0;
 const NEGATIVE_BINOMIAL: u8 = 1;
@@ -67,11 +66,11 @@ impl Law {
             (PIECEWISE, &[whole, ref rest @ ..]) if rest.len() % 4 == 0 => {
                 let segments =
                     rest.as_chunks().0.iter().map(|&[lo, hi, mass, lean]| Segment { lo, hi, mass, lean });
-                let segments: Vec<Segment> = segments.collect();
-                if whole != 0.0 && fits_a_table(&segments) {
-                    return Err(malformed());
+                // A narrow count is always stored as a table: as segments, a few numbers would decode to thousands.
+                match Piecewise::checked(segments.collect(), whole != 0.0)? {
+                    Law::Table(_) => Err(malformed()),
+                    law => Ok(law),
                 }
-                Piecewise::checked(segments, whole != 0.0)
             }
             (INFLATED, &[zero, one, rest, ref base @ ..]) if base.first() != Some(&INFLATED.into()) => {
                 Inflated::with_rest(Self::decode(base)?, zero, one, rest)
@@ -79,11 +78,4 @@ impl Law {
             _ => Err(malformed()),
         }
     }
-}
-
-/// Such counts are always stored as tables. As segments, a few numbers would decode to megabytes.
-fn fits_a_table(segments: &[Segment]) -> bool {
-    let least = Truncation::FULL.cut * segment::total(segments);
-    let held = || segments.iter().filter(|segment| segment.mass > least);
-    held().next().zip(held().next_back()).is_some_and(|(first, last)| last.hi - first.lo <= WIDEST)
 }

@@ -60,6 +60,11 @@ impl Inflated {
         &self.base
     }
 
+    /// The probability of the base.
+    pub fn rest(&self) -> f64 {
+        self.rest
+    }
+
     /// The same atoms over another form of the base.
     pub fn over(&self, base: Law) -> Law {
         Law::Inflated(Arc::new(Self { base, ..*self }))

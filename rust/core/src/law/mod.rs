@@ -48,6 +48,16 @@ pub enum Law {
     Inflated(Arc<Inflated>),
 }
 
+impl Law {
+    /// Whether it is given value by value or piece by piece, and not by a formula.
+    pub fn is_listed(&self) -> bool {
+        match self {
+            Self::Inflated(law) => law.base().is_listed(),
+            law => matches!(law, Self::Table(_) | Self::Piecewise(_) | Self::Point(_)),
+        }
+    }
+}
+
 impl std::ops::Deref for Law {
     type Target = dyn Family;
 

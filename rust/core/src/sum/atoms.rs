@@ -3,6 +3,7 @@
 use super::Piece;
 use crate::error::Result;
 use crate::grid::Grid;
+use crate::kernels::Precision;
 use crate::lattice::Lattice;
 use crate::parallel::Workers;
 use crate::segment::{self, Segment};
@@ -100,8 +101,8 @@ pub fn convolve(
         (atoms, spilled) = heaviest(atoms, affordable);
         spread.add(grid.lay(&spilled));
         let everywhere = i64::MIN..i64::MAX;
-        spread = spread.convolve(&piece.lattice(own_grid), everywhere.clone(), false);
-        spread.add(grid.deposit(&atoms).convolve(&own_grid.lay(&own_spread), everywhere, false));
+        spread = spread.convolve(&piece.lattice(own_grid), everywhere.clone(), Precision::Absolute);
+        spread.add(grid.deposit(&atoms).convolve(&own_grid.lay(&own_spread), everywhere, Precision::Absolute));
         spread = spread.trimmed(1e-17);
         atoms = joined(pairs(&atoms, &own_atoms));
         grid.origin += own_grid.origin;

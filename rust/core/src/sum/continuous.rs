@@ -6,13 +6,11 @@ use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::grid::{Grid, roughness};
 use crate::interval::Interval;
-use crate::lattice::{Lattice, Truncation};
+use crate::lattice::{Lattice, Truncation, USUAL_TOLERANCE};
 use crate::law::{Law, Normal, Piecewise, Table};
 use crate::segment::{self, Segment};
 use crate::tabulate::MeshTolerance;
 
-/// The tolerance at which the constants below apply as they stand.
-const USUAL_TOLERANCE: f64 = 1e-5;
 /// Positions in one standard deviation of a first grid.
 const FIRST_RESOLUTION: f64 = 9.0;
 /// Positions in one standard deviation of the density that has to smooth over atoms.

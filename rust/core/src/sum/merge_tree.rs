@@ -2,6 +2,7 @@
 
 use super::merge::{Pair, merge};
 use crate::error::Result;
+use crate::kernels::Precision;
 use crate::lattice::{Lattice, Truncation};
 use crate::parallel::Workers;
 
@@ -10,8 +11,8 @@ pub struct MergeTree {
     /// The parts, then the partial sums; the total is last.
     nodes: Vec<Lattice>,
     pairs: Vec<Pair>,
-    /// Whether even the tiniest masses are accurate.
-    pub is_relative: bool,
+    /// What its convolutions get right.
+    pub precision: Precision,
 }
 
 impl MergeTree {
@@ -19,7 +20,7 @@ impl MergeTree {
     pub fn new(mut parts: Vec<Lattice>, truncation: Truncation, workers: &Workers) -> Result<Self> {
         let mut pairs = Vec::with_capacity(parts.len());
         merge(&mut parts, 1, Some(&mut pairs), truncation, workers)?;
-        Ok(Self { nodes: parts, pairs, is_relative: truncation.is_relative() })
+        Ok(Self { nodes: parts, pairs, precision: truncation.precision() })
     }
 
     /// The convolution of all the parts.
@@ -68,7 +69,7 @@ impl MergeTree {
         let [a, b] = self.halves(pair);
         let Some([of_a, of_b]) = pair.spectra.as_ref().filter(|_| !weights.mass.is_empty()) else {
             return [(a, b), (b, a)].map(|(own, other)| {
-                weights.convolve(&other.clone().times(-1), own.window(), self.is_relative)
+                weights.convolve(&other.clone().times(-1), own.window(), self.precision)
             });
         };
         let offset = (weights.start - a.start - b.start) as usize;

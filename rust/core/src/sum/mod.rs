@@ -14,6 +14,7 @@ mod whole;
 use std::borrow::Cow;
 
 pub use continuous::{compact, most_points, refinement};
+pub use merge::merge_all;
 pub use merge_tree::MergeTree;
 pub use piece::Piece;
 
@@ -21,7 +22,7 @@ use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::kernels::Powers;
-use crate::lattice::{Truncation, WIDEST};
+use crate::lattice::Truncation;
 use crate::law::{Growth, LARGEST_COUNT, LARGEST_VALUE, Law, NegativeBinomial, Normal, Point, Table};
 use crate::parallel::Workers;
 use crate::root::{self, Domain, Root};
@@ -208,15 +209,19 @@ impl<'a> Sum<'a> {
 
     /// Like `solve`, searching from `start` and content within `leeway` standard deviations.
     pub fn solve_near(&self, target: f64, start: f64, leeway: f64) -> Option<Root> {
+        let domain = Domain { support: self.support(), tilts: self.tilts() };
+        root::solve_near(domain, target, start, leeway, |gamma| self.moments(gamma))
+    }
+
+    /// The open range of further tilts at which its moments are finite.
+    pub fn tilts(&self) -> Interval {
         let odds = self.compound.iter().fold(0.0, |odds, law| if law.odds > odds { law.odds } else { odds });
         let mut tilts = Interval::new(f64::NEG_INFINITY, (1.0 / odds).ln_1p());
         for term in &self.terms {
             let limit = (term.law.tilt_limit() - term.theta) / term.weight;
             if term.weight > 0.0 { tilts.hi = tilts.hi.min(limit) } else { tilts.lo = tilts.lo.max(limit) }
         }
-        root::solve_near(Domain { support: self.support(), tilts }, target, start, leeway, |gamma| {
-            self.moments(gamma)
-        })
+        tilts
     }
 
     /// The sum after a further, finite tilt.
@@ -258,37 +263,31 @@ impl<'a> Sum<'a> {
         }
     }
 
-    /// Whether it is a count whose window, or the `room` wanted of it, fits a unit grid.
-    pub fn fits_unit_grid(&self, room: f64) -> bool {
-        let fits = |law: &Law, weight: f64, theta: f64| {
-            let listed = match law {
-                Law::Piecewise(_) => false,
-                Law::Inflated(law) => !matches!(law.base(), Law::Piecewise(_)),
-                _ => true,
-            };
-            let room = if weight > 0.0 && !matches!(law, Law::Table(_)) { room } else { f64::INFINITY };
-            listed && (weight.abs() * law.width(theta)).min(room) <= WIDEST && weight.abs() <= WIDEST
-        };
-        let widest_odds = self.compound.iter().fold(0.0f64, |odds, law| odds.max(law.odds));
-        let narrow = || (18.0 * self.moments(0.0).sd() + 36.0 * widest_odds).min(room) <= WIDEST;
-        // The hull costs less to find than the variance does.
-        self.whole
-            && self.terms.iter().all(|term| fits(&term.law, term.weight, term.theta))
-            && (self.support().width() <= WIDEST || narrow())
+    /// The constant that is added to its summands.
+    pub fn shift(&self) -> f64 {
+        self.shift
+    }
+
+    /// Each summand that is not constant, as (law, weight, tilt).
+    pub fn summands(&self) -> impl Iterator<Item = (Law, f64, f64)> {
+        let terms = self.terms.iter().map(|term| (term.law.as_ref().clone(), term.weight, term.theta));
+        self.compound.iter().map(|&law| (law.into(), 1.0, 0.0)).chain(terms)
     }
 
     /// Its distribution.
     pub fn law(&self, accuracy: Accuracy) -> Result<Law> {
         let law = match self.as_single() {
             Some((law, theta)) if !matches!(law, Law::Table(_)) => tilted(&law, theta, accuracy.tolerance)?,
-            _ if self.fits_unit_grid(accuracy.truncation.room) => {
+            Some(_) => return Table::law(&self.lattice(accuracy.truncation, accuracy.workers)?),
+            None if self.is_exact(accuracy.truncation.room, accuracy.tolerance) => {
                 return Table::law(&self.lattice(accuracy.truncation, accuracy.workers)?);
             }
-            _ if self.is_normal() => {
+            None if self.whole => self.wide(accuracy)?,
+            None if self.is_normal() => {
                 let moments = self.moments(0.0);
                 Normal::law(moments.mean, moments.sd())?
             }
-            _ => self.continuous(accuracy)?,
+            None => self.continuous(accuracy)?,
         };
         check_size(law.moments(0.0), law.is_whole())?;
         Ok(law)

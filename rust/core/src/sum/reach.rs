@@ -55,7 +55,7 @@ impl Sum<'_> {
 impl Runs {
     fn add(&mut self, term: &Term, extent: f64) -> Option<()> {
         let before = std::mem::take(&mut self.runs);
-        let is_listed = term.law.is_whole() && !matches!(*term.law, Law::Piecewise(_));
+        let is_listed = term.law.is_whole();
         for run in own_runs(&term.law) {
             let solid = !is_listed || term.weight.abs() <= self.touching;
             let first = if solid { run } else { Interval::point(run.lo) }.times(term.weight);
@@ -108,6 +108,9 @@ fn own_runs(law: &Law) -> Vec<Interval> {
         }
         _ => vec![law.support()],
     };
+    if law.is_whole() {
+        runs.iter_mut().for_each(|run| *run = Interval::new(run.lo.ceil(), run.hi.floor()));
+    }
     join(&mut runs, if law.is_whole() { 1.0 } else { 0.0 });
     runs
 }

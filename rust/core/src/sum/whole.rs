@@ -1,17 +1,67 @@
-//! Sums of counts, on the unit grid.
+//! Sums of counts: exactly on the unit grid, or on a coarse one if they are wide.
 
 use super::merge::merge_all;
-use super::{Sum, check_size};
+use super::{Accuracy, Sum, check_size, compact};
+use crate::coarse::{Summands, recentred};
 use crate::error::{Error, Result};
 use crate::kernels::{Arch, Geometric, panjer};
-use crate::lattice::{Lattice, Truncation};
-use crate::law::{Family, NegativeBinomial};
+use crate::lattice::{Lattice, Truncation, WIDEST, exact_width};
+use crate::law::{Family, Law, NegativeBinomial, Piecewise};
 use crate::parallel::Workers;
 
 /// Panjer's recursion starts from `P(0)`, whose log must stay above this.
 const LOWEST_START: f64 = -500.0;
+/// Values lighter than this, such as the smoothing between draws, are no part of a comb.
+const LIGHT: f64 = 2e-5;
 
 impl Sum<'_> {
+    /// Whether it is a count whose window, or the `room` wanted of it, can be put on a unit grid at all.
+    pub fn fits_unit_grid(&self, room: f64) -> bool {
+        self.fits(room, WIDEST)
+    }
+
+    /// Whether it is a count that is worked out value by value at this tolerance.
+    pub fn is_exact(&self, room: f64, tolerance: f64) -> bool {
+        self.fits(room, exact_width(tolerance)) || (self.fits(room, WIDEST) && self.is_comb())
+    }
+
+    fn fits(&self, room: f64, widest: f64) -> bool {
+        let fits = |law: &Law, weight: f64, theta: f64| {
+            let room = if weight > 0.0 && !law.is_listed() { room } else { f64::INFINITY };
+            (weight.abs() * law.width(theta)).min(room) <= widest && weight.abs() <= widest
+        };
+        let widest_odds = self.compound.iter().fold(0.0f64, |odds, law| odds.max(law.odds));
+        let narrow = || (18.0 * self.moments(0.0).sd() + 36.0 * widest_odds).min(room) <= widest;
+        // The hull costs less to find than the variance does.
+        self.whole
+            && self.terms.iter().all(|term| fits(&term.law, term.weight, term.theta))
+            && (self.support().width() <= widest || narrow())
+    }
+
+    /// Whether it keeps mostly to multiples of some number, as sales in packs do. A coarse grid would blur those.
+    pub fn is_comb(&self) -> bool {
+        let compound: f64 = self.compound.iter().map(|law| law.own_moments().var).sum();
+        let mut periods: Vec<(u64, f64)> = vec![(1, compound)];
+        for term in &self.terms {
+            let var = term.law.moments(0.0).times(term.weight).var;
+            periods.push((period(&term.law).saturating_mul(term.weight.abs() as u64), var));
+        }
+        // The widest summands set the period, and it shows unless the narrower ones spread over it.
+        periods.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let (mut shared, mut narrower) = (0, periods.iter().map(|(_, var)| var).sum::<f64>());
+        periods.into_iter().any(|(period, var)| {
+            (shared, narrower) = (gcd(shared, period), narrower - var);
+            shared > 1 && narrower.max(0.0).sqrt() < 0.5 * shared as f64
+        })
+    }
+
+    pub(super) fn wide(&self, accuracy: Accuracy) -> Result<Law> {
+        let moments = self.moments(0.0);
+        check_size(moments, true)?;
+        let segments = Summands::of(self).segments(0.0, moments.sd(), accuracy)?;
+        recentred(Piecewise::law(compact(segments, accuracy), true)?, moments.mean)
+    }
+
     /// Its masses, for a sum that [`fits_unit_grid`](Self::fits_unit_grid).
     pub fn lattice(&self, truncation: Truncation, workers: &Workers) -> Result<Lattice> {
         let spread = if self.terms.len() > 8 { 1.0 } else { self.moments(0.0).var };
@@ -50,6 +100,29 @@ impl Sum<'_> {
         batches.extend((from < self.compound.len()).then(|| (&self.compound[from..], ln_zero)));
         batches
     }
+}
+
+/// The greatest common divisor of the gaps between the values that hold most of a count's mass.
+fn period(law: &Law) -> u64 {
+    let of_atoms = |atoms: &mut dyn Iterator<Item = (f64, f64)>| {
+        let (mut period, mut held, mut first) = (0, 0.0, None);
+        for (x, mass) in atoms.filter(|&(_, mass)| mass > LIGHT) {
+            (period, held) = (gcd(period, (x - *first.get_or_insert(x)) as u64), held + mass);
+            if period == 1 {
+                break;
+            }
+        }
+        if held > 0.5 { period.max(1) } else { 1 }
+    };
+    match law {
+        Law::Table(table) => of_atoms(&mut (0..).map(f64::from).zip(table.probabilities().iter().copied())),
+        Law::Piecewise(law) => of_atoms(&mut law.segments().iter().filter(|s| s.is_atom()).map(|s| (s.lo, s.mass))),
+        _ => 1,
+    }
+}
+
+fn gcd(a: u64, b: u64) -> u64 {
+    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 fn batch_lattice((laws, ln_zero): (&[NegativeBinomial], f64), truncation: Truncation) -> Lattice {

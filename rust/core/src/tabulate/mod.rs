@@ -5,6 +5,7 @@ mod mesh;
 use mesh::Mesh;
 pub use mesh::MeshTolerance;
 
+use crate::coarse;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::Truncation;
@@ -47,6 +48,7 @@ pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
     }
     match law.tilted(theta) {
         Some(exact) => Ok(exact),
+        None if law.is_whole() => coarse::tilted(law, theta, tolerance),
         None => Piecewise::law(tabulate(law, theta, MeshTolerance::plain(tolerance)), law.is_whole()),
     }
 }
@@ -54,8 +56,8 @@ pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
 /// The tilted distribution as segments with total mass 1 and the exact mean.
 pub fn tabulate(law: &Law, theta: f64, mesh_tolerance: MeshTolerance) -> Vec<Segment> {
     let mut segments = match law {
-        Law::Piecewise(law) if theta == 0.0 => {
-            law.segments().iter().filter(|s| s.mass > 1e-3 * mesh_tolerance.floor).copied().collect()
+        Law::Piecewise(own) if theta == 0.0 && !(law.is_whole() && law.width(0.0) <= WIDEST_LISTED) => {
+            own.segments().iter().filter(|s| s.mass > 1e-3 * mesh_tolerance.floor).copied().collect()
         }
         _ => reweighted(law, theta, mesh_tolerance, Reweight::within(&[Interval::ALL])),
     };

@@ -4,6 +4,7 @@ use super::{Split, too_far};
 use crate::error::Result;
 use crate::grid::roughness;
 use crate::interval::Interval;
+use crate::kernels::Precision;
 use crate::lattice::{Lattice, Truncation, WIDEST};
 use crate::sum::{MergeTree, Piece, most_points};
 
@@ -84,7 +85,7 @@ impl Split<'_> {
             let mut claims = claim_accurate(demand, sum, peak, gradual);
             match forced {
                 // A count computed in full can meet demand wherever it has mass at all.
-                Some(near) if band.merges.is_relative => {
+                Some(near) if band.merges.precision == Precision::Relative => {
                     claims.extend(claim_nearest(demand, sum, 1e-250, |j| {
                         near.holds(j as f64) || sum.at(j) > 1e-250
                     })?);

@@ -1,6 +1,12 @@
 //! A density of linear pieces and atoms.
 
+mod tilt;
+mod whole;
+
 use std::sync::Arc;
+
+use tilt::Summaries;
+use whole::nearest_whole;
 
 use super::search::REACHED;
 use super::table::SUM_SLACK;
@@ -9,14 +15,23 @@ use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
 use crate::lattice::{Lattice, Truncation, WIDEST, cumulative};
-use crate::segment::{self, GAUSS, Segment};
+use crate::segment::{self, Segment};
+
+/// A count up to this wide is kept as a table, whose moments are quicker to find than its segments' are.
+const WIDEST_TABLE: f64 = 4096.0;
+/// A segment takes the memory of this many entries of a table.
+const ENTRIES_A_SEGMENT: f64 = 4.0;
 
 /// Sorted segments of positive mass.
+///
+/// In a count, each is an atom on a whole number or runs between two halves, so that the probability of a
+/// value is the density there.
 #[derive(Clone, Debug)]
 pub struct Piecewise {
     pub(super) segments: Arc<[Segment]>,
-    /// Values are rounded to whole numbers: this is a count too wide for a unit grid.
     pub(super) whole: bool,
+    /// Stand-ins for a long list of segments when its tilted moments are wanted.
+    summaries: Option<Arc<Summaries>>,
 }
 
 impl Piecewise {
@@ -46,7 +61,24 @@ impl Piecewise {
     }
 
     /// The distribution proportional to these segments; if `whole`, rounded, and tabled where it fits.
-    pub fn law(mut segments: Vec<Segment>, whole: bool) -> Result<Law> {
+    pub fn law(segments: Vec<Segment>, whole: bool) -> Result<Law> {
+        match Self::untabled(segments, whole)? {
+            Law::Piecewise(law) if law.suits_a_table() => Table::law(&whole::listed(&law.segments, law.support())),
+            law => Ok(law),
+        }
+    }
+
+    /// Whether it is a count that would be no larger or slower as a table.
+    fn suits_a_table(&self) -> bool {
+        let widest = WIDEST_TABLE.max(ENTRIES_A_SEGMENT * self.segments.len() as f64);
+        self.whole && self.hull().width() <= widest.min(WIDEST)
+    }
+
+    /// Like `law`, but a count stays in segments however narrow it is.
+    pub fn untabled(mut segments: Vec<Segment>, whole: bool) -> Result<Law> {
+        if whole && segments.iter().all(|segment| segment.width().is_finite()) {
+            segments = whole::rounded(&segments);
+        }
         let total = segment::total(&segments);
         segments.retain(|segment| segment.mass > Truncation::FULL.cut * total);
         segments.dedup_by(|next, kept| {
@@ -59,17 +91,14 @@ impl Piecewise {
         let Some(hull) = hull.filter(|hull| hull.width().is_finite()) else {
             return Err(Error::limit("the distribution is too extreme for floating point to hold"));
         };
-        if whole && hull.width() <= WIDEST {
-            return Table::law(&rounded(&segments, hull));
-        }
         if hull.lo == hull.hi {
-            return Ok(Point::law(hull.lo, false));
+            return Ok(Point::law(hull.lo, whole));
         }
         // Leaving a sum that is already 1 alone lets saved segments come back bit for bit.
         if (total - 1.0).abs() > 1e-13 {
             segments = segment::with_total(segments, 1.0);
         }
-        Ok(Law::Piecewise(Self { segments: segments.into(), whole }))
+        Ok(Law::Piecewise(Self { summaries: Summaries::for_count(segments.len()), segments: segments.into(), whole }))
     }
 
     /// The pieces.
@@ -77,22 +106,22 @@ impl Piecewise {
         &self.segments
     }
 
-    fn hull(&self) -> Interval {
-        Interval::new(self.segments[0].lo, self.segments[self.segments.len() - 1].hi)
+    /// `Σ p(z)²`, if it is a count.
+    pub fn squared_masses(&self) -> f64 {
+        let own = |s: &Segment| {
+            let Some(count) = Some(s.width()).filter(|&count| count > 0.0) else { return s.mass * s.mass };
+            s.mass * s.mass / count * (1.0 + s.lean * s.lean * (1.0 - 1.0 / (count * count)) / 3.0)
+        };
+        self.segments.iter().map(own).sum()
     }
 
-    /// The tilted moments, and the normaliser divided by `exp(θ · the favoured end)`.
-    fn tilt(&self, theta: f64) -> (f64, Moments) {
-        let (end, inward) = (self.hull().end_towards(theta), if theta > 0.0 { -1.0 } else { 1.0 });
-        Moments::of_mixture(self.segments.iter().map(|segment| {
-            let (near, width) = (if theta > 0.0 { segment.hi } else { segment.lo }, segment.width());
-            let (lean, powers) = (inward * segment.lean, decaying_powers(theta.abs() * width));
-            let [mass, first, second] =
-                [0, 1, 2].map(|k| (1.0 - lean) * powers[k] + 2.0 * lean * powers[k + 1]);
-            let (centre, weight) = (first / mass, segment.mass * mass * (theta * (near - end)).exp());
-            let var = width * width * (second / mass - centre * centre).max(0.0);
-            (weight, Moments { mean: near + inward * width * centre, var })
-        }))
+    /// The distance between neighbouring values: 1 in a count, else 0.
+    pub fn step(&self) -> f64 {
+        self.whole.into()
+    }
+
+    fn hull(&self) -> Interval {
+        Interval::new(self.segments[0].lo, self.segments[self.segments.len() - 1].hi)
     }
 
     /// The edge of the rounding cell, or the value itself, up to which a CDF counts.
@@ -101,50 +130,10 @@ impl Piecewise {
     }
 }
 
-/// The masses of the nearest whole numbers; a half rounds down.
-fn rounded(segments: &[Segment], hull: Interval) -> Lattice {
-    let mut lattice = Lattice::zeros(nearest_whole(hull.lo) as i64..nearest_whole(hull.hi) as i64 + 1);
-    for segment in segments {
-        let (first, last) = (nearest_whole(segment.lo), nearest_whole(segment.hi));
-        let end_cell = |k: f64| segment.part(segment.lo.max(k - 0.5), segment.hi.min(k + 0.5)).mass;
-        *lattice.at_mut(first as i64) += end_cell(first);
-        if last > first {
-            *lattice.at_mut(last as i64) += end_cell(last);
-            let (at_first, slope) =
-                (segment.density(first), 2.0 * segment.lean * segment.mass / segment.width().powi(2));
-            let inner = (first as i64 + 1 - lattice.start) as usize..(last as i64 - lattice.start) as usize;
-            for (k, mass) in lattice.mass[inner].iter_mut().enumerate() {
-                *mass = (at_first + slope * f64::from(k as i32 + 1)).max(0.0);
-            }
-        }
-    }
-    lattice
-}
-
-fn nearest_whole(x: f64) -> f64 {
-    (x - 0.5).ceil() + 0.0
-}
-
-/// `∫ sᵏ exp(−ts) ds` over [0, 1], for `k` from 0 to 3. Each recurrence runs the way that it is stable.
-fn decaying_powers(t: f64) -> [f64; 4] {
-    let end = (-t).exp();
-    if t < 1.0 {
-        let terms = if t < 0.1 { 13 } else { 20 };
-        let third = end * (4..terms).rev().fold(0.0, |sum, k| (1.0 + t * sum) * (1.0 / f64::from(k)));
-        let second = (t * third + end) / 3.0;
-        let first = (t * second + end) / 2.0;
-        return [t * first + end, first, second, third];
-    }
-    let zeroth = (1.0 - end) / t;
-    let first = (zeroth - end) / t;
-    let second = (2.0 * first - end) / t;
-    [zeroth, first, second, (3.0 * second - end) / t]
-}
-
 impl Family for Piecewise {
     fn support(&self) -> Interval {
         let hull = self.hull();
-        if self.whole { Interval::new(nearest_whole(hull.lo), nearest_whole(hull.hi)) } else { hull }
+        if self.whole { Interval::new((hull.lo + 0.5).floor(), nearest_whole(hull.hi)) } else { hull }
     }
 
     fn is_whole(&self) -> bool {
@@ -152,11 +141,11 @@ impl Family for Piecewise {
     }
 
     fn moments(&self, theta: f64) -> Moments {
-        if theta == 0.0 { segment::summary(self.segments.iter()).1 } else { self.tilt(theta).1 }
+        if theta == 0.0 { self.own_moments() } else { self.tilt(theta).1 }
     }
 
     fn log_mgf(&self, theta: f64) -> f64 {
-        self.tilt(theta).0.ln() + theta * self.hull().end_towards(theta)
+        self.tilt(theta).0.ln() + theta * self.support().end_towards(theta)
     }
 
     fn tilted(&self, theta: f64) -> Option<Law> {
@@ -165,6 +154,14 @@ impl Family for Piecewise {
 
     fn width(&self, _theta: f64) -> f64 {
         self.hull().width()
+    }
+
+    fn lattice(&self, theta: f64, truncation: Truncation) -> Option<Lattice> {
+        let support = self.support();
+        let room = if theta == 0.0 { truncation.room.floor().max(0.0) } else { f64::INFINITY };
+        let window = Interval::new(support.lo, support.hi.min(support.lo + room));
+        let listed = (self.whole && window.width() <= WIDEST).then(|| whole::listed(&self.segments, window))?;
+        if theta == 0.0 { Some(listed.trimmed(truncation.cut)) } else { Table::law(&listed).ok()?.lattice(theta, truncation) }
     }
 
     fn shape(&self) -> Shape {
@@ -221,25 +218,27 @@ impl Family for Piecewise {
             let index = sums.partition_point(|&sum| sum < *level * REACHED).min(sums.len() - 1);
             let (segment, before) = (&self.segments[index], if index == 0 { 0.0 } else { sums[index - 1] });
             let x = segment.quantile((*level - before) / segment.mass);
-            *level = if self.whole { nearest_whole(x) } else { x };
+            *level = if self.whole { nearest_whole(x).max((segment.lo + 0.5).floor()) } else { x };
         }
     }
 
     fn distances(&self, value: f64) -> Option<Distances> {
+        let (step, split) = (self.step(), self.bound(value));
         let (mut to_value, mut within, mut below, mut reached) = (0.0, 0.0, 0.0, self.segments[0].lo);
         for segment in self.segments.iter() {
-            let distance = |part: Segment| part.mass * (part.moments().mean - value).abs();
-            to_value += match segment.lo < value && value < segment.hi {
-                true => distance(segment.part(segment.lo, value)) + distance(segment.part(value, segment.hi)),
+            let distance = |part: Segment| part.mass * (part.moments_at(step).mean - value).abs();
+            to_value += match segment.lo < split && split < segment.hi {
+                true => distance(segment.part(segment.lo, split)) + distance(segment.part(split, segment.hi)),
                 false => distance(*segment),
             };
             // ∫ F (1 − F): a constant over the gap before the segment, a quartic over the segment.
-            within += (segment.lo - reached) * below * (1.0 - below);
-            for (s, weight) in GAUSS {
-                let cdf = below + segment.mass * s * (1.0 - segment.lean * (1.0 - s));
+            let shift = if segment.is_atom() { 0.0 } else { 0.5 * step };
+            within += (segment.lo + shift - reached).max(0.0) * below * (1.0 - below);
+            for (x, weight) in segment.gauss_rule(step).into_iter().filter(|_| !segment.is_atom()) {
+                let cdf = below + segment.mass_to(x + shift);
                 within += weight * segment.width() * cdf * (1.0 - cdf);
             }
-            (below, reached) = (below + segment.mass, segment.hi);
+            (below, reached) = (below + segment.mass, segment.hi + shift);
         }
         Some(Distances { to_value, within })
     }
