@@ -51,6 +51,25 @@ def energy_score(actual: _Floats, draws: _Floats, fair: bool, threads: int) -> _
 def variogram_score(
     actual: _Floats, draws: _Floats, power: float, weights: _Floats | None, threads: int
 ) -> _Floats: ...
+
+_Choices = tuple[str, tuple[float, ...], bool | None, float | None, bool, bool]
+_Steps = tuple[_Floats, _Floats]
+
+def fit_smoothing(
+    values: _Floats,
+    choices: _Choices,
+    steps: _Steps,
+    members: tuple[_Indices, _Indices, bool] | None,
+    kept: int,
+    threads: int,
+) -> tuple[_Floats, _Floats]: ...
+def forecast_smoothing(
+    rows: _Floats, choices: _Choices, steps: _Steps, elapsed: int, threads: int
+) -> tuple[_Floats, _Floats]: ...
+def update_smoothing(
+    rows: _Floats, choices: _Choices, steps: _Steps, elapsed: int, values: _Floats, threads: int
+) -> tuple[_Floats, _Floats]: ...
+def smoothing_carryover(rows: _Floats, choices: _Choices, columns: int, horizon: int) -> _Floats: ...
 def fit_autoregression(
     data: tuple[_Floats, _Floats], lags: tuple[Sequence[int], Sequence[int]], waves: int, threads: int
 ) -> tuple[_Floats, _Floats, NDArray[np.uint8]]: ...

@@ -208,6 +208,14 @@ def test_groups_are_selected_scored_and_plotted_apart():
     assert lines["median"].get_xdata()[0] == np.datetime64("2025-03-05")
 
 
+def test_weeks_written_as_text_are_scored_and_plotted():
+    weeks = pd.date_range("2024-06-03", periods=40, freq="7D").strftime("%G-W%V")
+    cases = table("y", lambda rate, k: int(rate) + k % 3, list(weeks))
+    forecast = tc.forecast(cases.filter(pl.col("ds") < "2025-W08"), LEVELS, horizon=3)
+    assert forecast.score(cases)["n"].to_list() == [3, 6, 9]
+    assert forecast.plot().get_xticklabels()[0].get_text() == "2025-W10"
+
+
 TIMES = {
     "dates": DAYS,
     "numbers": list(range(5)),

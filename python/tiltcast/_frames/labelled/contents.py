@@ -56,7 +56,7 @@ class Roles:
     id: str | None
     chains: list[list[str]]
     time: str | None
-    total: str | None
+    totals: list[str]
     has_orders: bool
     reading: dict[str, Any]
     """The arguments of `aggregate_frame` that say what was observed, where they are not its defaults."""
@@ -83,6 +83,8 @@ class Contents:
     """The table that came in, where a layout must give its rows back."""
     notes: dict[str, Any] = field(default_factory=dict)
     """What that layout needs to know of it, as JSON."""
+    models: Frame | None = None
+    """What the base model chose: a row for each series, in the order of `keys`."""
 
     def by_group(self, rows: Indices) -> Iterator[tuple[Group, slice]]:
         """The groups that these sorted rows belong to, each with its stretch of them."""
@@ -130,9 +132,10 @@ def assembled(
         table = nw.from_native(joined(table, {ORDER: np.tile(orders, len(table) // len(orders))}))
     groups, past_times = _groups(pieces, frame, keys)
     identity = keys.id if keys.node_columns else None
+    totals = [] if keys.total is None else [keys.total, *keys.other_totals]
     return Contents(
         table,
-        Roles(keys.by, identity, keys.chains, keys.time, keys.total, orders is not None, dict(reading)),
+        Roles(keys.by, identity, keys.chains, keys.time, totals, orders is not None, dict(reading)),
         groups,
         np.repeat(np.arange(len(pieces)), [len(piece.positions) for piece in pieces]),
         np.concatenate([piece.positions for piece in pieces]),

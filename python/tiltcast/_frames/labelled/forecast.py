@@ -86,6 +86,21 @@ class LabelledForecast:
         """
         return self._of(self._contents, selected(self._contents, self._rows, node, level, time, labels))
 
+    def models(self) -> Any:
+        """What the default base model chose for each series here.
+
+        Returns:
+            A row for each series: its keys, then the columns of `FittedSmoothing.describe`.
+
+        Raises:
+            InputError: If the base forecasts came from a table or from another model.
+        """
+        if (models := self._contents.models) is None:
+            raise InputError(
+                "Only a forecast from history by the Smoothing model has an account of its models"
+            )
+        return models[np.unique(self._rows * len(models) // len(self._contents.keys))].to_native()
+
     def mean(self) -> Any:
         """The keys, and the column `mean`."""
         return self._table({"mean": self.distribution.mean()})

@@ -10,10 +10,12 @@ import numpy as np
 from tiltcast._base.columns import Floats, Frame, Indices, Labels, as_frame, column, floats, group, labels
 from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.aggregate import aggregate_frame
-from tiltcast._frames.keys import check_unique, describe
+from tiltcast._frames.history import Measure
+from tiltcast._frames.keys import ID, Keys, check_unique, describe
 from tiltcast._frames.labelled.contents import ORDER, Contents
 from tiltcast._frames.labelled.matching import Timeline, find_label, unknown
 from tiltcast._frames.labelled.selection import without_total
+from tiltcast._frames.shapes import long_history
 from tiltcast._hierarchy import Hierarchy
 
 # With only these, each row of a table of outcomes stands by itself.
@@ -26,11 +28,7 @@ Pair = tuple[Indices, Indices]
 def outcomes_of(contents: Contents, table: Any, target: str | None) -> Floats:
     """An outcome for every row of `contents`, or NaN. An aggregate without a row gets its leaves' sum."""
     reading = {"target": "y"} | contents.roles.reading | ({} if target is None else {"target": target})
-    frame = (
-        _as_the_history_was_read(contents, table, reading)
-        if reading.keys() - _ROW_BY_ROW
-        else as_frame(table)
-    )
+    frame = _as_the_history_was_read(contents, table, reading)
     source, is_due = _source_rows(contents, frame)
     exposure = reading.get("per") or reading.get("weight")
 
@@ -51,13 +49,21 @@ def outcomes_of(contents: Contents, table: Any, target: str | None) -> Floats:
 
 def _as_the_history_was_read(contents: Contents, table: Any, reading: dict[str, Any]) -> Frame:
     roles = contents.roles
-    hierarchy: Any = roles.chains or (contents.groups[0].forecast.hierarchy if roles.id else None)
-    names: dict[str, Any] = {"time": roles.time, "by": roles.by, "total": roles.total} | (
-        {"id": roles.id} if roles.id else {}
-    )
-    if roles.has_orders and not roles.chains and roles.id:
-        hierarchy = [roles.id]
-    return as_frame(aggregate_frame(table, hierarchy, **names, **reading))
+    if contents.past_times is None or roles.time is None:
+        return as_frame(table)
+    hierarchy: Any = roles.chains or None
+    if roles.id is not None and not roles.chains:
+        # Crossed with time, the hierarchy has other names; its nodes can still be read one by one.
+        hierarchy = [roles.id] if roles.has_orders else contents.groups[0].forecast.hierarchy
+    names: dict[str, Any] = {
+        "id": roles.id or ID,
+        "time": roles.time,
+        "by": roles.by,
+        "total": roles.totals or None,
+    }
+    if reading.keys() - _ROW_BY_ROW:
+        return as_frame(aggregate_frame(table, hierarchy, **names, **reading))
+    return as_frame(long_history(table, Keys.of(hierarchy, **names), Measure(**reading))[0])
 
 
 def _place(contents: Contents) -> Callable[[int], str]:
@@ -132,7 +138,7 @@ def _same_nodes(contents: Contents, frame: Frame) -> list[Pair]:
                 [n if n in known else _full_name(n, ours.names) for n in theirs.names], theirs.codes
             )
         else:
-            ours, theirs = without_total(ours, roles.total), without_total(theirs, roles.total)
+            ours, theirs = without_total(ours, roles.totals), without_total(theirs, roles.totals)
         pairs.append(_same_labels(ours, theirs))
     return pairs
 

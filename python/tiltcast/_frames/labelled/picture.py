@@ -1,11 +1,13 @@
 """One series of a labelled forecast, after its history."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tiltcast._base.columns import Floats, Indices, ranks
+from tiltcast._base.columns import Floats, Indices, label_text, ranks
 from tiltcast._frames.keys import describe
 from tiltcast._frames.labelled.contents import ORDER, Contents
 from tiltcast._frames.labelled.matching import Timeline
@@ -14,6 +16,7 @@ from tiltcast._views.style import plain
 
 # Enough history to show a season or a trend, and little enough to leave the forecast room.
 _PAST_PER_STEP, _LEAST_PAST = 6, 48
+_TICKS = 5
 
 
 def first_series(contents: Contents, rows: Indices) -> Indices:
@@ -44,17 +47,33 @@ def draw(
         if contents.past_times is not None:
             count = max(_PAST_PER_STEP * len(rows), _LEAST_PAST) if history is None else history
             earlier, past = _past(contents, int(rows[0]), count)
-            times = np.concatenate([np.array(list(map(timeline.point, earlier)), times.dtype), times])
-        times = times.astype(np.int64) if times.dtype.kind == "f" and (times % 1 == 0).all() else times
-    ax = fan(
-        contents.marginals(rows)[None], history=past, actual=actual, times=times, coverage=coverage, ax=ax
-    )
+            times = (
+                np.concatenate([np.array(list(map(timeline.point, earlier))), times]) if earlier else times
+            )
+    x = None if times is None else _on_an_axis(times)
+    ax = fan(contents.marginals(rows)[None], history=past, actual=actual, times=x, coverage=coverage, ax=ax)
+    if times is not None and x is None:
+        texts, start = [plain(label_text(time)) for time in times], len(times) - len(rows)
+        shown = range(len(texts) - 1, -1, -max(len(texts) // _TICKS, 1))
+        ax.set_xticks([index - start for index in shown], [texts[index] for index in shown])
+        ax.set_xlabel("")
     name = "" if roles.id is None else keys[roles.id][int(rows[0])]
     ax.set_title(plain(", ".join(filter(None, [name, describe(keys, roles.by, rows[:1])[0]]))), loc="left")
     ax.set_ylabel(
         plain(" per ".join(roles.reading[key] for key in ("target", "per") if key in roles.reading))
     )
     return ax
+
+
+def _on_an_axis(times: NDArray[Any]) -> NDArray[Any] | None:
+    """None for times that are only labels, such as 2024-W05, or that jump, as 202452 does to 202501."""
+    if times.dtype.kind == "U":
+        with suppress(ValueError):
+            return times.astype("datetime64[us]")
+        return None
+    if times.dtype.kind == "M":
+        return times
+    return times.astype(np.int64) if (times % 1 == 0).all() and len(set(np.diff(times))) <= 1 else None
 
 
 def _past(contents: Contents, row: int, count: int) -> tuple[list[Any], Floats]:

@@ -43,8 +43,9 @@ def packed(contents: Contents, rows: Indices) -> tuple[Header, Arrays]:
     }
     if contents.past_times is not None:
         arrays |= table_arrays("past_times", contents.past_times.to_frame())
-    if contents.source is not None:
-        arrays |= table_arrays("source", contents.source)
+    for name, table in (("source", contents.source), ("models", contents.models)):
+        if table is not None:
+            arrays |= table_arrays(name, table)
     return {"holds": HOLDER, "backend": str(contents.keys.implementation)}, arrays
 
 
@@ -77,6 +78,7 @@ def unpacked(header: Header, arrays: Arrays, backend: Any, threads: int | None) 
         past_times,
         table_of(fields, "source", backend) if "source" in fields else None,
         json_of(fields, "notes"),
+        table_of(fields, "models", backend) if "models" in fields else None,
     )
     rows = fields.array("selected", np.int64, None)
     if not (needed <= set(keys.columns) and _rows_fit(contents, rows)):

@@ -40,13 +40,12 @@ def selected(
 
 def level_labels(contents: Contents, name: str, rows: Indices) -> Labels:
     """A level column's labels, with none where a node sums over it."""
-    return without_total(labels(contents.keys[name][rows]), contents.roles.total)
+    return without_total(labels(contents.keys[name][rows]), contents.roles.totals)
 
 
-def without_total(found: Labels, total: str | None) -> Labels:
-    if total not in found.names:
-        return found
-    return Labels(found.names, np.where(found.codes == found.names.index(str(total)), -1, found.codes))
+def without_total(found: Labels, totals: list[str]) -> Labels:
+    sums = [code for code, name in enumerate(found.names) if name in totals]
+    return Labels(found.names, np.where(np.isin(found.codes, sums), -1, found.codes))
 
 
 def _each(wanted: Any) -> list[Any]:
@@ -68,7 +67,7 @@ def _in_column(contents: Contents, rows: Indices, name: str, wanted: Any) -> Mas
     if name not in roles.levels:
         return _has_label(labels(series), wanted, "node" if name == roles.id else name)
     own, values = level_labels(contents, name, rows), _each(wanted)
-    named = [each for each in values if label_text(each) not in ("", roles.total)]
+    named = [each for each in values if label_text(each) not in ("", *roles.totals)]
     return _has_label(own, named, name) | ((own.codes < 0) & (len(named) < len(values)))
 
 
