@@ -11,7 +11,17 @@ from tiltcast._base.extras import require
 
 _PACKAGES = ("click", "rich", "polars", "charset_normalizer", "fastexcel", "xlsxwriter")
 # Messages put a function's argument in backticks. Here it is an option.
-_ARGUMENT = re.compile(r"`(missing|per|support|total|weight)`")
+_ARGUMENT = re.compile(
+    r"`(by|coverage|cumulative|dependence|every|fitted|future|joint|layout|missing|model|per|period|regressors"
+    r"|remainder|support|time|total|weight)`"
+)
+# Where a function's caller would change the frame, the command has an option.
+_ADVICE = {
+    "keep the rows with one of its values": "keep the rows with one of its values (--where)",
+    "keep the rows of one": "keep the rows of one (--where)",
+    "a label of its own": "a label of its own (--blank labels empty cells)",
+    "leave the row out": "leave the row out (--where)",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -62,4 +72,6 @@ def _explain(error: Exception) -> str:
 
 def _say(kind: str, message: object) -> None:
     text = _ARGUMENT.sub(r"--\1", str(message).strip())
+    for words, with_option in _ADVICE.items():
+        text = text.replace(words, with_option)
     print(f"{kind}: {text}{'' if text.endswith(('.', chr(39))) else '.'}", file=sys.stderr)

@@ -13,7 +13,7 @@ from tiltcast._views.report import QUANTILES
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -33,7 +33,7 @@ class CommaList(click.ParamType):  # type: ignore[type-arg]  # generic only in t
         return [self.item.convert(part.strip(), param, ctx) for part in parts if part.strip()]
 
 
-structure = _together(
+structure = together(
     click.argument("file"),
     option(
         "--levels",
@@ -49,19 +49,37 @@ structure = _together(
         "matrix. Rows are then matched by --id.",
     ),
     option("--id", default=ID, metavar="COLUMN", show_default=True, help="The column of node names."),
-    option("--total", metavar="LABEL", help="The total's name. In a level column it means all of them."),
-    option("--time", default=TIME, metavar="COLUMN", show_default=True, help="The column of dates or steps."),
+    option(
+        "--total",
+        multiple=True,
+        metavar="LABEL",
+        help="The total's name. In a level column it means all of them. Repeat it for crossed columns.",
+    ),
+    option(
+        "--time",
+        default=TIME,
+        metavar="COLUMN",
+        show_default=True,
+        help="The column of dates or steps. A history may have several, as in year,week.",
+    ),
     option("--by", type=CommaList(), default="", metavar="COLUMNS", help="Treat each group on its own."),
     option("--weight", metavar="COLUMN", help="Exposures: the values are rates, and parents their averages."),
+    option(
+        "--where",
+        multiple=True,
+        metavar="CONDITION",
+        help="Keep only such rows, as in measure=cases, state!=PR,GU or 'date>=2024-01-01'. May be repeated.",
+    ),
+    option("--blank", metavar="LABEL", help="A label for empty level cells, which otherwise mark a total."),
 )
 
-history = _together(
+history = together(
     option("--target", default="y", metavar="COLUMN", show_default=True, help="The observed values."),
     option("--per", metavar="COLUMN", help="Exposures: forecast the rate, --target over this column."),
     option(
         "--every",
         type=Choice(["day", "week", "month", "quarter", "year"]),
-        help="Sum to these periods first, leaving out unfinished ones.",
+        help="Sum to these periods first, leaving out unfinished ones. The rows may be a log of events.",
     ),
     option(
         "--missing",
@@ -70,16 +88,11 @@ history = _together(
         show_default=True,
         help="What a gap in a series means.",
     ),
+    option("--cumulative", is_flag=True, help="The values are running totals: forecast what each step adds."),
     option("--horizon", type=IntRange(1), default=1, metavar="N", show_default=True, help="Steps ahead."),
-    option(
-        "--lags", type=IntRange(0), default=1, metavar="N", show_default=True, help="The count model's lags."
-    ),
-    option(
-        "--period", type=click.FloatRange(2), metavar="STEPS", help="The season's length, such as 7 or 12."
-    ),
 )
 
-forecasts = _together(
+forecasts = together(
     option(
         "--method",
         type=Choice(list(METHODS)),
@@ -95,23 +108,27 @@ forecasts = _together(
         help="The quantiles to write.",
     ),
     option("--draws", type=IntRange(0), default=0, metavar="N", help="Also write this many joint draws."),
-    option(
-        "--layout",
-        type=Choice(["wide", "long"]),
-        default="wide",
-        show_default=True,
-        help="A column for each quantile, or a row, as forecast hubs have.",
-    ),
 )
 
-files = _together(
+
+def layout(*choices: str) -> Callable[[Command], Command]:
+    """The first choice is the default."""
+    meaning = "wide has a column for each quantile, and long a row."
+    meaning += " hub has the rows and columns of the hub's file that came in." * ("hub" in choices)
+    return option("--layout", type=Choice(choices), default=choices[0], show_default=True, help=meaning)
+
+
+files = together(
     option("--seed", type=IntRange(0), default=0, metavar="N", show_default=True, help="The seed for draws."),
     option("-o", "--output", metavar="FILE", help="A .csv, .tsv, .parquet or .xlsx file.  [default: stdout]"),
+    option("--plot", metavar="FILE", help="Also draw the result, in a .png, .svg or .pdf file."),
     option("-q", "--quiet", is_flag=True, help="Show no progress."),
     option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode, such as cp1252."),
     option("--decimal", type=Choice(["point", "comma"]), help="The file's decimal mark."),
     option(
         "--dates", metavar="HOW", help="day-first, month-first, serial, number, or a format like %d.%m.%Y."
     ),
-    option("--sheet", metavar="NAME", help="The sheet of a workbook that has several."),
+    option(
+        "--sheet", metavar="NAME", help="The sheet of a workbook, or the file in a zip, that has several."
+    ),
 )

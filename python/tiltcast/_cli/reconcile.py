@@ -9,7 +9,6 @@ from click import Choice, option
 from tiltcast._cli import options as shared
 from tiltcast._cli.console import stage
 from tiltcast._cli.job import Job, side_by_side
-from tiltcast._files.read import Table
 from tiltcast._frames import reconcile_frame
 from tiltcast._frames.keys import TIME
 from tiltcast._frames.sources import KINDS, Columns
@@ -26,6 +25,7 @@ from tiltcast._frames.sources import KINDS, Columns
     "--model", metavar="COLUMN", help="The point forecasts, with any -lo-90 and -hi-90 columns of that name."
 )
 @shared.forecasts
+@shared.layout("wide", "long")
 @shared.files
 def reconcile(**options: Any) -> None:
     """Reconcile a table of base forecasts.
@@ -50,7 +50,7 @@ def reconcile(**options: Any) -> None:
 
 def _read(job: Job, model: str | None) -> pl.DataFrame:
     with stage(f"Reading {job.file}", job.quiet):
-        table = Table(job.file, job.dialect, [*job.labels, job.time])
+        table = job.table([*job.labels, job.time])
         weights = [] if job.weight is None else [job.weight]
         found = Columns.find(table.others([*job.labels, job.time, *weights]), model)
         if found.kind is not None:

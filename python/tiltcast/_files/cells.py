@@ -4,25 +4,23 @@ import csv
 import io
 import re
 import sys
-import zipfile
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import BinaryIO
 
-import fastexcel
 import polars as pl
 
-from tiltcast._base.errors import InputError, LimitError, listing
+from tiltcast._base.errors import InputError
+from tiltcast._files.archives import ZIP_MARK, check_size, read_stream, unpacked
 from tiltcast._files.encoding import decode
+from tiltcast._files.workbooks import read_sheet
 
 MAX_FILE_BYTES = 2 << 30
 HEAD_ROWS = 100
 LINE = "\0line"  # no header can hold this name
 _SEPARATORS = ",;\t|"
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -33,75 +31,37 @@ class Cells:
     has_names: bool = False  # else the header is among the rows
     separator: str | None = None
     exact: pl.DataFrame | None = None  # a workbook's numbers, which its text rounds
+    addresses: dict[str, str] | None = None  # a workbook's columns, such as Sheet1!C
 
 
 def read_cells(path: str, name: str, *, encoding: str | None = None, sheet: str | None = None) -> Cells:
     """Tells the format from the content, since extensions are often wrong. `-` is standard input."""
     if path == "-":
-        data = _read_stream(sys.stdin.buffer, name)
+        data = read_stream(sys.stdin.buffer, MAX_FILE_BYTES, name)
     else:
-        _check_size(Path(path).stat().st_size, name)
+        check_size(Path(path).stat().st_size, MAX_FILE_BYTES, name)
         with open(path, "rb") as stream:
-            data = _read_stream(stream, name)
+            data = read_stream(stream, MAX_FILE_BYTES, name)
+    data, is_member = unpacked(data, MAX_FILE_BYTES, name, sheet)
     if data.startswith(b"PAR1"):
         return _parquet(data, name)
     if data.startswith(_WORKBOOK_MARKS):
-        return _workbook(data, name, sheet)
-    if data.startswith(b"\x1f\x8b"):
-        raise InputError(f"{name} is compressed. Unpack it, or pipe it in and give - as the file.")
+        text, exact, addresses = read_sheet(data, MAX_FILE_BYTES, name, None if is_member else sheet)
+        return Cells(text.with_row_index(LINE, 1), exact=exact, addresses=addresses)
+    if data.startswith(b"\x1f\x8b") or data[257:262] == b"ustar":
+        raise InputError(f"{name} is a tar archive, or is compressed twice. Unpack it first.")
     return _delimited(decode(data, encoding, name), name)
-
-
-def _check_size(size: int, name: str) -> None:
-    if size > MAX_FILE_BYTES:
-        raise LimitError(
-            f"{name} holds more than {MAX_FILE_BYTES / 2**30:g} GiB, the most that the command reads. "
-            "Split it, or use the frame functions from Python or on Spark."
-        )
-
-
-def _read_stream(stream: BinaryIO, name: str) -> bytes:
-    data = io.BytesIO()
-    while chunk := stream.read(1 << 24):
-        _check_size(data.tell() + len(chunk), name)
-        data.write(chunk)
-    return data.getvalue()
 
 
 def _parquet(data: bytes, name: str) -> Cells:
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
-        _check_size(8 * scan.select(pl.len()).collect().item() * len(scan.collect_schema()), name)
+        check_size(
+            8 * scan.select(pl.len()).collect().item() * len(scan.collect_schema()), MAX_FILE_BYTES, name
+        )
         return Cells(scan.collect().with_row_index(LINE, 1), has_names=True)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"{name} is a damaged Parquet file: {str(error).splitlines()[0]}") from None
-
-
-def _workbook(data: bytes, name: str, sheet: str | None) -> Cells:
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        _check_size(sum(part.file_size for part in archive.infolist()), name)
-    try:
-        book = fastexcel.read_excel(data)
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(f"{name} has no sheet {sheet!r}. It has {listing(book.sheet_names)}.")
-        texts = {
-            title: book.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
-            for title in (book.sheet_names if sheet is None else [sheet])
-        }
-        tables = [
-            title
-            for title, cells in texts.items()
-            if cells.height > 1 and cells.width > 1 and (sheet or cells.visible == "visible")
-        ]
-        if len(tables) > 1:
-            raise InputError(f"{name} has tables on the sheets {listing(tables)}. Pick one with --sheet.")
-        if not tables:
-            raise InputError(f"{name} holds no table.")
-        exact = book.load_sheet(tables[0], header_row=None, skip_rows=0, dtypes="float").to_polars()
-        return Cells(texts[tables[0]].to_polars().with_row_index(LINE, 1), exact=exact)
-    except fastexcel.FastExcelError as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"{name} is not a workbook, or is damaged or locked: {cause}") from None
 
 
 def _delimited(text: str, name: str) -> Cells:
@@ -117,9 +77,14 @@ def _delimited(text: str, name: str) -> Cells:
     except csv.Error:
         raise InputError(f"{name} is not a CSV, TSV, Parquet or xlsx table.") from None
     schema = {str(i): pl.String() for i in range(width)}
-    if '"' in text:
-        return Cells(_quoted(text, separator, schema, name), separator=separator)
     lines = pl.Series("line", [text]).str.split("\n").explode()
+    if '"' in text:
+        # Quotes that guard nothing, as most writers' do, can simply go.
+        mark = f"\\x{{{ord(separator):x}}}"
+        field = f'(?:"[^"{mark}]*"|[^"{mark}]*)'
+        if separator == " " or not lines.str.contains(f"^{field}(?:{mark}{field})*$").all():
+            return Cells(_quoted(text, separator, schema, name), separator=separator)
+        lines = lines.str.replace_all('"', "", literal=True)
     fields = lines.str.splitn(separator, width).struct.rename_fields(list(schema)).struct.unnest()
     last = pl.col(str(width - 1)).str.strip_chars(separator)
     return Cells(fields.with_columns(last).with_row_index(LINE, 1), separator=separator)

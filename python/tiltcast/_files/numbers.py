@@ -8,7 +8,7 @@ from tiltcast._base.errors import InputError
 
 Place = Callable[[str, int], str]  # from a column and a row to where a message should point
 
-_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", ".."]
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "..", "...", "…", ":", "x"]
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(?:\MARK\d{2,3})*\MARK\d{3}"
 _OTHER = {".": ",", ",": "."}
 
@@ -46,6 +46,14 @@ def parse_numbers(
             )
         columns.append(values)
     return pl.DataFrame(columns)
+
+
+def holds_numbers(column: pl.Series) -> bool:
+    """Whether most of a column's values look like numbers, however they are spelled."""
+    if column.dtype != pl.String:
+        return column.dtype.is_numeric()
+    values = column.filter(~column.str.to_lowercase().is_in(_MISSING))
+    return 2 * values.str.contains(r"^[^\p{L}/:]*\d(?:[eE][+-]?\d+)?[^\p{L}/:]*$").sum() > len(values)
 
 
 def _grouped(mark: str) -> str:

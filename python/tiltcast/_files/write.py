@@ -16,13 +16,18 @@ _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 
 
 def write_csv(frame: pl.DataFrame, stream: BinaryIO, separator: str = ",") -> None:
-    """A label that a spreadsheet would run as a formula gets a leading apostrophe."""
-    label = pl.col(pl.String)
-    is_formula = label.str.contains(r"^[=+\-@]") & ~label.str.contains(r"^[+-][\d.]*$")
-    frame = frame.with_columns(pl.when(is_formula).then("'" + label).otherwise(label).name.keep())
+    """A label or a column's name that a spreadsheet would run as a formula gets a leading apostrophe."""
+    names = pl.select(_escaped(pl.lit(pl.Series(frame.columns)))).to_series()
+    frame = frame.with_columns(_escaped(pl.col(pl.String)).name.keep())
+    frame = frame.rename(dict(zip(frame.columns, names, strict=True)))
     for start in range(0, max(len(frame), 1), 100_000):
         chunk = frame.slice(start, 100_000).write_csv(separator=separator, include_header=start == 0)
         stream.write(chunk.encode())
+
+
+def _escaped(text: pl.Expr) -> pl.Expr:
+    is_formula = text.str.contains(r"^\s*[=+\-@]") & ~text.str.contains(r"^[+-][\d.]*$")
+    return pl.when(is_formula).then("'" + text).otherwise(text)
 
 
 def _write_xlsx(frame: pl.DataFrame, stream: BinaryIO) -> None:

@@ -1,18 +1,19 @@
 """From a long table of observations to every node's series."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from tiltcast._base.columns import Floats, Frame, Indices, column, ranks
-from tiltcast._base.errors import InputError
+from tiltcast._base.columns import Floats, Frame, Indices, Series, column, floats, ranks
+from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.calendar import Calendar, read_times
 from tiltcast._frames.calendar.periods import PERIODS
 from tiltcast._frames.calendar.spacing import Hints
-from tiltcast._frames.distinct import distinct_rows
+from tiltcast._frames.distinct import Distinct, chunks, distinct_rows
 from tiltcast._frames.grid import Placement
-from tiltcast._frames.keys import Keys, Part, is_weighted, named, weighted
+from tiltcast._frames.keys import Keys, Part, describe, is_weighted, named, weighted
 from tiltcast._frames.observations import Observations
 from tiltcast._hierarchy import Hierarchy
 from tiltcast.models import CountAutoregression, LogitARIMA, Model
@@ -134,19 +135,36 @@ class Measure:
         times, hints = read_times(spelled), Hints.of(spelled)
         columns = [column(frame, name) for name in (self.target, self.exposure) if name is not None]
         series = distinct_rows(frame, [*keys.by, *keys.node_columns])
-        parts = list(keys.parts(frame, rows=series.examples))
+        parts = list(keys.parts(frame, rows=_series_with_values(frame, keys, series, columns[0])))
         kind_of = np.argsort(series.examples)
-        nodes, groups = np.empty((2, len(kind_of)), np.intp)
+        nodes, groups = np.full((2, len(kind_of)), len(parts))  # one more group, of what is left out
         for number, part in enumerate(parts):
             kinds = kind_of[np.searchsorted(series.examples, part.rows, sorter=kind_of)]
             nodes[kinds], groups[kinds] = part.nodes, number
-        for part, rows in zip(parts, _rows_of_groups(groups, series.kinds), strict=True):
+        for part, rows in zip(parts, _rows_of_groups(groups, series.kinds), strict=False):
             placement = Placement(series, stamps, rows, nodes, np.zeros(0, np.intp))
             with named(part.title):
                 seen = Observations(self, part, placement, times, hints)
                 sums, *exposures = seen.series(columns, subtotals_must_agree=bool(keys.chains))
             exposure = exposures[0] if exposures else None
             yield History(part, seen.calendar, sums, exposure, seen.placement, self.every is not None)
+
+
+def _series_with_values(frame: Frame, keys: Keys, series: Distinct, target: Series) -> Indices:
+    """A row of each series. Where the rows make the hierarchy, those that never have a value are no part."""
+    if not keys.chains or (target.dtype.is_integer() and not target.null_count()):
+        return series.examples
+    has_value = np.zeros(len(series.examples), bool)
+    for rows in chunks(len(target)):
+        has_value[series.kinds[rows][~np.isnan(floats(target[rows]))]] = True
+    if not has_value.any():
+        raise InputError(f"Column {target.name!r} has no values")
+    if len(empty := series.examples[~has_value]):
+        names = listing(describe(frame, [*keys.by, *keys.levels], empty[:4]), len(empty), most=4)
+        warnings.warn(
+            f"{target.name!r} has no value at all for {names}, so no sum includes them.", stacklevel=2
+        )
+    return series.examples[has_value]
 
 
 def _rows_of_groups(groups: Indices, kinds: np.ndarray) -> list[Indices] | list[None]:

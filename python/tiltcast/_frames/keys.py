@@ -20,6 +20,7 @@ from tiltcast._hierarchy.paths import LevelColumns, level_chains
 
 ID, TIME = "unique_id", "ds"
 _MOST_NAMED = 4
+_LIKE_A_TOTAL = re.compile(r"(grand |sub)?total|world|overall|both sexes|all ages", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -145,7 +146,7 @@ class Keys:
 def _warn_of_totals(columns: LevelColumns, totals: set[str | None]) -> None:
     for level, found in columns.labels.items():
         if totals.isdisjoint(found.names) and len(found.names) > 1:
-            for label in {"Total", "total", "TOTAL"}.intersection(found.names):
+            for label in filter(_LIKE_A_TOTAL.fullmatch, found.names):
                 warnings.warn(
                     f"Column {level!r} has the label {label!r}, which is added up like any other. "
                     f"If it stands for the sum of the others, set `total` to {label!r}.",

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tiltcast._base.arguments import Floats, numbers
-from tiltcast._base.errors import InputError
+from tiltcast._base.arguments import Floats, numbers, row_labels
+from tiltcast._base.errors import InputError, listing
 from tiltcast._base.extras import require
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._hierarchy.edges import parents_of
@@ -20,17 +21,31 @@ if TYPE_CHECKING:
 _MOST_LEAF_LABELS, _MOST_UPPER_LABELS = 130, 30
 
 
-def tree(hierarchy: Hierarchy, values: ArrayLike | None = None, *, ax: Axes | None = None) -> Axes:
-    """The root in the middle and the leaves around it. `values`, one for each node, colour the nodes.
+def tree(
+    hierarchy: Hierarchy, values: ArrayLike | Mapping[str, float] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The root in the middle and the leaves around it.
 
     Leaves are labelled if there are at most 130, and aggregates from the top down for as long as they fit.
+
+    Args:
+        hierarchy: A tree.
+        values: A number for each node, which colours it: in the order of `hierarchy.nodes`, or as a mapping
+            or a pandas Series with the nodes' names.
+        ax: Matplotlib axes; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If the hierarchy is no tree, or `values` does not match its nodes.
     """
     if not isinstance(hierarchy, Hierarchy) or not hierarchy.is_tree:
         raise InputError(
             "Only a Hierarchy that is a tree can be drawn; draw crossed columns one chain at a time"
         )
     nodes, uppers = hierarchy.nodes, len(hierarchy.upper)
-    colours = None if values is None else numbers(values, "values")
+    colours = None if values is None else numbers(_in_order(values, nodes), "values")
     if colours is not None and colours.shape != (len(nodes),):
         raise InputError(f"values must have one number for each of {len(nodes):,} nodes, not {colours.shape}")
     parent = np.full(len(nodes), -1)
@@ -65,6 +80,17 @@ def tree(hierarchy: Hierarchy, values: ArrayLike | None = None, *, ax: Axes | No
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_axis_off()
     return ax
+
+
+def _in_order(values: Any, nodes: Sequence[str]) -> Any:
+    names = list(values) if isinstance(values, Mapping) else row_labels(values)
+    if names is None:
+        return values
+    if unknown := sorted(set(names).difference(nodes)):
+        raise InputError(f"values has labels that are no nodes: {listing(unknown)}")
+    if absent := set(nodes).difference(names):
+        raise InputError(f"values has no number for {listing(sorted(absent))}")
+    return [values[node] for node in nodes]
 
 
 def _places(hierarchy: Hierarchy, parent: NDArray[np.int64]) -> tuple[Floats, NDArray[np.int64]]:

@@ -33,11 +33,11 @@ def period_number(text: str) -> int | None:
     return int(found[1]) if found and int(found[1]) <= 53 else None
 
 
-def with_year(frame: Frame, time: str, taken: Sequence[str]) -> Frame:
+def with_year(frame: Frame, time: str, taken: Sequence[str], *, always: bool = False) -> Frame:
     """The frame with whole times in the column `time`, if it held only their part of a year.
 
     Weeks become text like 2025-W21, and months and quarters their first days. Numbers that run on through
-    the years, or stay well within one, are steps already and are left as they are.
+    the years, or stay well within one, are steps already and are left as they are, unless `always`.
     """
     candidates = year_columns([name for name in frame.columns if name not in (time, *taken)])
     if not candidates or frame[time].dtype.is_temporal() or period_number(str(frame[time][0])) is None:
@@ -54,7 +54,7 @@ def with_year(frame: Frame, time: str, taken: Sequence[str]) -> Frame:
     years = np.array(named_years.names, np.int64)[named_years.codes[examples]]
     periods = np.array(numbers, np.int64)[spelled.codes[examples]]
     count = _periods_a_year(time, spelled, periods)
-    runs_on = frame[time].dtype.is_numeric() and (np.diff(periods) > 0).all()
+    runs_on = not always and frame[time].dtype.is_numeric() and (np.diff(periods) > 0).all()
     if runs_on and (years[0] < years[-1] or count is None or periods[-1] not in (count, min(count, 52))):
         return frame
     if count is None or periods.min() < 1 or periods.max() > count:
