@@ -24,3 +24,4 @@ pub mod special;
 pub mod sum;
 pub mod tabulate;
 pub mod tree;
+pub mod units;

@@ -51,7 +51,10 @@ impl Segment {
         let width = self.width();
         let evenness = if step > 0.0 && width > 0.0 { 1.0 - (step / width).powi(2) } else { 1.0 };
         let shift = evenness * self.lean * (1.0 / 6.0);
-        Moments { mean: self.lo + width * (0.5 + shift), var: width * width * (evenness * (1.0 / 12.0) - shift * shift) }
+        Moments {
+            mean: self.lo + width * (0.5 + shift),
+            var: width * width * (evenness * (1.0 / 12.0) - shift * shift),
+        }
     }
 
     /// Three points and weights that average any quintic exactly over values `step` apart in it.

@@ -73,7 +73,14 @@ impl Spectrum {
         // No entry exceeds `bound`, and rounding errors scale with it.
         let (turns, noise) = (&self.plan.turns, f64::EPSILON * bound);
         let is_signed = self.is_signed || other.is_signed;
-        self.arch.dispatch(Unfold { bins: &bins, turns, start: range.start, noise, is_signed, out: &mut out });
+        self.arch.dispatch(Unfold {
+            bins: &bins,
+            turns,
+            start: range.start,
+            noise,
+            is_signed,
+            out: &mut out,
+        });
         out
     }
 }

@@ -64,7 +64,9 @@ impl Cells {
     /// Nothing is divided yet.
     pub fn new(law: &Law, weight: f64, origin: f64) -> Self {
         let (body, atoms, rest) = match law {
-            Law::Inflated(law) => (law.base(), law.atoms().map(|(x, p)| (x, p.ln(), 0.0)).collect(), law.rest()),
+            Law::Inflated(law) => {
+                (law.base(), law.atoms().map(|(x, p)| (x, p.ln(), 0.0)).collect(), law.rest())
+            }
             _ => (law, Vec::new(), 1.0),
         };
         let measure = Measure::new(body, origin);
@@ -100,8 +102,10 @@ impl Cells {
             moments = measure.law.moments(theta);
             moments.mean -= origin;
             let reach = measure.law.width(theta);
-            bounds = Interval::new(bounds.nearest(moments.mean - reach), bounds.nearest(moments.mean + reach));
-            let middle = if measure.step > 0.0 { (moments.mean + origin).round() - origin } else { moments.mean };
+            bounds =
+                Interval::new(bounds.nearest(moments.mean - reach), bounds.nearest(moments.mean + reach));
+            let middle =
+                if measure.step > 0.0 { (moments.mean + origin).round() - origin } else { moments.mean };
             let spread = (2.5 * moments.sd()).max(measure.step);
             ln_total = measure.ln_density(middle) + theta * middle + spread.ln();
             self.cover(bounds);
@@ -146,11 +150,13 @@ impl Cells {
     /// Chooses the points that stand for the weighted values in `window`, under the last tilt.
     pub fn choose(&mut self, window: Interval, detail: Detail) {
         let (window, theta) = (window.times(1.0 / self.weight), self.theta);
-        let (scale, ln_total, ln_cut) = (self.weight / detail.spacing, self.tilted.1 - self.ln_rest, detail.cut.ln());
+        let (scale, ln_total, ln_cut) =
+            (self.weight / detail.spacing, self.tilted.1 - self.ln_rest, detail.cut.ln());
         self.chosen.clear();
         self.positions.clear();
         self.masses.clear();
-        let (mut pending, is_listed): (Vec<u32>, _) = (self.roots.iter().rev().copied().collect(), self.measure.is_listed);
+        let (mut pending, is_listed): (Vec<u32>, _) =
+            (self.roots.iter().rev().copied().collect(), self.measure.is_listed);
         while let Some(index) = pending.pop() {
             let cell = &self.cells[index as usize];
             let ends = [cell.ln_ends[0] + theta * cell.lo, cell.ln_ends[1] + theta * cell.hi];
@@ -212,12 +218,14 @@ impl Cells {
             }
             measure.bend(cell);
             let ln_own = cell.ln_middle.unwrap_or(0.0) + self.theta * cell.lo + cell.ln_width + self.ln_rest;
-            return (ln_own - self.tilted.1).exp() <= detail.error.min(1e-3) * power.min(1.0) || width < NEAREST_POLE * sd;
+            return (ln_own - self.tilted.1).exp() <= detail.error.min(1e-3) * power.min(1.0)
+                || width < NEAREST_POLE * sd;
         }
         // The next power of 2 will do for the mass, and costs no exponential.
         let mass = f64::from_bits((((ln_mass * LOG2_E).clamp(-1000.0, 0.0) + 1023.5) as u64) << 52);
         let most = if mass < FAINT { MOST_FAINT_CURVATURE } else { MOST_CURVATURE };
-        let allowed = |curvature: f64| curvature <= most && CURVATURE_ERROR * curvature * mass <= detail.error;
+        let allowed =
+            |curvature: f64| curvature <= most && CURVATURE_ERROR * curvature * mass <= detail.error;
         let curvature = rise * rise + drift * drift;
         allowed(curvature) && (is_listed || allowed(curvature + measure.bend(cell).abs()))
     }
@@ -228,7 +236,10 @@ impl Cells {
         if self.cells[index].halves == 0 {
             let (cell, step, scale) = (self.cells[index], self.measure.step, self.weight.abs());
             let slack = SLACK * (cell.hi - cell.lo - step);
-            let (lo, hi) = (scale * (cell.lo + 0.5 * step + slack), scale * (cell.hi - 0.5 * step + if step > 0.0 { slack } else { -slack }));
+            let (lo, hi) = (
+                scale * (cell.lo + 0.5 * step + slack),
+                scale * (cell.hi - 0.5 * step + if step > 0.0 { slack } else { -slack }),
+            );
             let next = |unit: f64| ((lo / unit).floor() + 1.0) * unit;
             let unit = dyadic(hi - lo);
             let roundest = if next(2.0 * unit) <= hi { next(2.0 * unit) } else { next(unit) };

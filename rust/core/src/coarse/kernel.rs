@@ -26,7 +26,9 @@ impl Kernel {
     /// Spreads masses at fractional positions over whole ones. It is quickest when they are in order.
     pub fn deposit(self, positions: &[f64], masses: &[f64]) -> Lattice {
         let Some(&first) = positions.first() else { return Lattice::default() };
-        let (lo, hi) = positions.iter().fold((first, first), |(lo, hi), &x| (if x < lo { x } else { lo }, if x > hi { x } else { hi }));
+        let (lo, hi) = positions
+            .iter()
+            .fold((first, first), |(lo, hi), &x| (if x < lo { x } else { lo }, if x > hi { x } else { hi }));
         let start = floor(lo) - BEFORE;
         let mut lattice = Lattice::zeros(start..floor(hi) - BEFORE + WIDTH as i64);
         let mut flush = |below: i64, sums: [f64; WIDTH]| {

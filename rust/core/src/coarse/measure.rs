@@ -79,12 +79,18 @@ impl Measure {
                 let below = own.partition_point(|segment| segment.lo - self.origin < split);
                 let is_cut = below > 0 && own[below - 1].hi - self.origin > split;
                 let above = from + below - usize::from(is_cut);
-                [self.of_segments(law, lo, split, [from, from + below]), self.of_segments(law, split, hi, [above, to])]
+                [
+                    self.of_segments(law, lo, split, [from, from + below]),
+                    self.of_segments(law, split, hi, [above, to]),
+                ]
             }
             _ => {
                 let known = cell.ln_middle.filter(|_| split == 0.5 * (lo + hi));
                 let ln_split = known.unwrap_or_else(|| self.ln_density(split));
-                [self.of_formula(lo, split, [ln_ends[0], ln_split]), self.of_formula(split, hi, [ln_split, ln_ends[1]])]
+                [
+                    self.of_formula(lo, split, [ln_ends[0], ln_split]),
+                    self.of_formula(split, hi, [ln_split, ln_ends[1]]),
+                ]
             }
         }
     }
@@ -127,7 +133,12 @@ impl Measure {
                     let second = (own * own - step * step).max(0.0) / 12.0;
                     let first = if second > 0.0 { 2.0 * part.lean * second / own } else { 0.0 };
                     let third = first * (3.0 * own * own - 7.0 * step * step) / 20.0;
-                    let powers = [1.0, u + first, u * (u + 2.0 * first) + second, u * (u * (u + 3.0 * first) + 3.0 * second) + third];
+                    let powers = [
+                        1.0,
+                        u + first,
+                        u * (u + 2.0 * first) + second,
+                        u * (u * (u + 3.0 * first) + 3.0 * second) + third,
+                    ];
                     sums = std::array::from_fn(|k| sums[k] + part.mass * powers[k]);
                 }
             }
@@ -139,7 +150,8 @@ impl Measure {
     fn formula_rule(&self, cell: &mut Cell) -> [[f64; 2]; 2] {
         let (width, middle) = (cell.hi - cell.lo, 0.5 * (cell.lo + cell.hi));
         let share = (1.0 - (self.step / width).powi(2)).max(0.0).sqrt() / 12.0f64.sqrt();
-        let (points, ln_half) = ([middle - share * width, middle + share * width], cell.ln_width - 2.0f64.ln());
+        let (points, ln_half) =
+            ([middle - share * width, middle + share * width], cell.ln_width - 2.0f64.ln());
         if width < 2.5 * self.step {
             return [points, points.map(|x| self.ln_density(x) + ln_half)];
         }
@@ -186,13 +198,16 @@ impl Measure {
 
     /// The segments in a cell, as distances from the origin.
     pub fn parts<'a>(&'a self, law: &'a Piecewise, cell: &'a Cell) -> impl Iterator<Item = Segment> + 'a {
-        law.segments()[cell.segments[0] as usize..cell.segments[1] as usize].iter().map(|s| self.part(s, cell))
+        law.segments()[cell.segments[0] as usize..cell.segments[1] as usize]
+            .iter()
+            .map(|s| self.part(s, cell))
     }
 
     #[inline]
     fn part(&self, segment: &Segment, cell: &Cell) -> Segment {
         let pad = if segment.is_atom() { 0.5 * self.step } else { 0.0 };
-        let moved = Segment { lo: segment.lo - self.origin - pad, hi: segment.hi - self.origin + pad, ..*segment };
+        let moved =
+            Segment { lo: segment.lo - self.origin - pad, hi: segment.hi - self.origin + pad, ..*segment };
         let is_inside = moved.is_atom() || (cell.lo <= moved.lo && moved.hi <= cell.hi);
         if is_inside { moved } else { moved.part(moved.lo.max(cell.lo), moved.hi.min(cell.hi)) }
     }
@@ -203,7 +218,10 @@ fn gauss_rule(sums: [f64; 4], centre: f64, scale: f64, ln_mass: f64) -> [[f64; 2
     let [_, mean, second, third] = sums.map(|sum| sum / sums[0]);
     let var = second - mean * mean;
     if !(var > POINTLIKE) {
-        return [[centre + scale * if mean.is_finite() { mean } else { 0.0 }; 2], [ln_mass, f64::NEG_INFINITY]];
+        return [
+            [centre + scale * if mean.is_finite() { mean } else { 0.0 }; 2],
+            [ln_mass, f64::NEG_INFINITY],
+        ];
     }
     let skew = 0.5 * (third - mean * (3.0 * var + mean * mean)) / var;
     let far = (skew.abs() + (skew * skew + var).sqrt()).min(1.0).copysign(skew);

@@ -45,7 +45,14 @@ pub fn division(excess: f64) -> f64 {
 /// Where each summand must lie for the sum to be in `totals`, given the `bounds` of the others.
 pub fn confined(bounds: &[Interval], totals: Interval, spacing: f64) -> Vec<Interval> {
     let mut others = Interval::new(-MARGIN * spacing, MARGIN * spacing);
-    let mut before: Vec<Interval> = bounds.iter().map(|&own| { let sum = others; others = others + own; sum }).collect();
+    let mut before: Vec<Interval> = bounds
+        .iter()
+        .map(|&own| {
+            let sum = others;
+            others = others + own;
+            sum
+        })
+        .collect();
     let mut after = Interval::point(0.0);
     for (window, &own) in before.iter_mut().zip(bounds).rev() {
         *window = totals + (*window + after).times(-1.0);

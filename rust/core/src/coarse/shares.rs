@@ -23,7 +23,11 @@ impl Cells {
         let shares = self.positions.iter().zip(&self.masses).map(|(&position, mass)| mass * weight(position));
         let mut shares = shares.fuse();
         for &index in &self.chosen {
-            self.cells[index as usize].shares.iter_mut().zip(&mut shares).for_each(|(share, more)| *share += more);
+            self.cells[index as usize]
+                .shares
+                .iter_mut()
+                .zip(&mut shares)
+                .for_each(|(share, more)| *share += more);
         }
         self.atoms.iter_mut().zip(shares).for_each(|(atom, more)| atom.2 += more);
     }
@@ -61,7 +65,9 @@ impl Cells {
             let lo = (origin + part.lo).max(out.last().map_or(f64::NEG_INFINITY, |last| last.hi));
             if width == 2.0 * step && step > 0.0 {
                 let halves = [(lo, -0.25), (lo + 1.0, 0.25)];
-                out.extend(halves.map(|(lo, side)| Segment::slanted(lo, lo + 1.0, (0.5 * mass + side * slant).max(0.0), 0.0)));
+                out.extend(halves.map(|(lo, side)| {
+                    Segment::slanted(lo, lo + 1.0, (0.5 * mass + side * slant).max(0.0), 0.0)
+                }));
             } else if mass > 0.0 {
                 out.push(Segment::slanted(lo, (origin + part.hi).max(lo), mass, slant));
             }
@@ -71,7 +77,9 @@ impl Cells {
             match &measure.law {
                 Law::Piecewise(law) => {
                     let scale = scale();
-                    measure.parts(law, cell).for_each(|part| push(Segment { mass: scale * part.mass, ..part }, cell, line));
+                    measure
+                        .parts(law, cell)
+                        .for_each(|part| push(Segment { mass: scale * part.mass, ..part }, cell, line));
                 }
                 Law::Table(table) => {
                     for (k, p) in measure.entries(table, cell.lo, cell.hi).iter().enumerate() {
@@ -82,14 +90,17 @@ impl Cells {
                 _ => push(Segment { lo: cell.lo, hi: cell.hi, mass: 1.0, lean: 0.0 }, cell, line),
             }
         });
-        let atom = |&(x, _, share): &(f64, f64, f64)| Segment::slanted(x - 0.5 * step, x + 0.5 * step, share.max(0.0), 0.0);
+        let atom = |&(x, _, share): &(f64, f64, f64)| {
+            Segment::slanted(x - 0.5 * step, x + 0.5 * step, share.max(0.0), 0.0)
+        };
         segment::added(out, self.atoms.iter().map(atom).collect())
     }
 
     /// Visits in order the finest cells that hold a share, passing each cell's own share down to its halves.
     fn each_cell(&self, mut visit: impl FnMut(&Cell, Line)) {
         let (is_listed, middle) = (self.measure.is_listed, |cell: &Cell| 0.5 * (cell.lo + cell.hi));
-        let mut pending: Vec<_> = self.roots.iter().rev().map(|&index| (index as usize, Line::default())).collect();
+        let mut pending: Vec<_> =
+            self.roots.iter().rev().map(|&index| (index as usize, Line::default())).collect();
         while let Some((index, mut line)) = pending.pop() {
             let cell = &self.cells[index];
             let own = self.own_line(cell);
@@ -116,7 +127,9 @@ impl Cells {
 
     /// The line that gives a cell the mass and the mean of its points' shares.
     fn own_line(&self, cell: &Cell) -> Line {
-        let Some([points, ln_masses]) = cell.rule.filter(|_| cell.shares != [0.0; 2]) else { return Line::default() };
+        let Some([points, ln_masses]) = cell.rule.filter(|_| cell.shares != [0.0; 2]) else {
+            return Line::default();
+        };
         let (middle, total) = (0.5 * (cell.lo + cell.hi), cell.shares[0] + cell.shares[1]);
         let (mean, var) = if self.measure.is_listed {
             let (second, gap) = ((ln_masses[1] - cell.ln_ends[0]).exp(), points[1] - points[0]);

@@ -1,7 +1,9 @@
 //! The distribution of a sum of wide counts.
 
 use super::cells::CURVATURE_ERROR;
-use super::{Cells, Detail, Kernel, TRUNCATION, confined, division, dyadic, first_spacing, recentred, sixth_difference};
+use super::{
+    Cells, Detail, Kernel, TRUNCATION, confined, division, dyadic, first_spacing, recentred, sixth_difference,
+};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, Truncation, WIDEST, total};
@@ -52,14 +54,19 @@ impl Summands {
     /// positions to a finer one. So a pole at 0 costs a few short grids, and the last of them is exact.
     pub fn segments(&mut self, gamma: f64, sd: f64, accuracy: Accuracy) -> Result<Vec<Segment>> {
         let tolerance = accuracy.tolerance;
-        let mut bounds: Vec<_> = self.terms.iter_mut().map(|(cells, weight, theta)| cells.tilt(*theta + *weight * gamma)).collect();
+        let mut bounds: Vec<_> = self
+            .terms
+            .iter_mut()
+            .map(|(cells, weight, theta)| cells.tilt(*theta + *weight * gamma))
+            .collect();
         let widest = bounds.iter().fold(0.0, |widest, own| own.width().max(widest));
         let spacing = first_spacing(sd, bounds.len(), tolerance).min(accuracy.spacing);
         let mut spacing = dyadic(spacing.max(widest / most_points(tolerance)).max(1.0));
         let mut window = self.support + Interval::new(-self.origin, 1.0 - self.origin);
         let (mut scales, mut peak, mut below, mut above) = (Vec::new(), 0.0, Vec::new(), Vec::new());
         loop {
-            let detail = Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut: Truncation::USUAL.cut };
+            let detail =
+                Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut: Truncation::USUAL.cut };
             let mut parts = Vec::with_capacity(bounds.len());
             for (index, own) in confined(&bounds, window, spacing).into_iter().enumerate() {
                 accuracy.workers.check()?;
@@ -78,7 +85,9 @@ impl Summands {
             window = Interval::new(window.nearest(held.lo), window.nearest(held.hi));
             let rough = self.rough(&sum, window, spacing, GRID_SHARE * tolerance, FAINTEST * peak * spacing);
             let finer = rough.map(|(rough, excess)| (rough, division(excess).min(spacing)));
-            let Some((rough, division)) = finer.filter(|&(_, division)| division * points as f64 <= 2.0 * WIDEST) else {
+            let Some((rough, division)) =
+                finer.filter(|&(_, division)| division * points as f64 <= 2.0 * WIDEST)
+            else {
                 below.extend(self.read(&sum, window, spacing));
                 below.extend(above.into_iter().rev().flatten());
                 return Ok(below);
@@ -90,11 +99,19 @@ impl Summands {
     }
 
     /// The part of `window` that this grid is too coarse for, and how many times too large its error is.
-    fn rough(&self, sum: &Lattice, window: Interval, spacing: f64, goal: f64, faint: f64) -> Option<(Interval, f64)> {
+    fn rough(
+        &self,
+        sum: &Lattice,
+        window: Interval,
+        spacing: f64,
+        goal: f64,
+        faint: f64,
+    ) -> Option<(Interval, f64)> {
         let excess = |j: i64| {
             let (mass, corner) = (sum.at(j), CORNER_ERROR * sixth_difference(sum, j));
             let curvature = CURVATURE_ERROR * (sum.at(j - 1) + sum.at(j + 1) - 2.0 * mass).abs();
-            let relative = if self.are_formulas { corner / (RELATIVE_ERROR * mass.abs().max(faint)) } else { 0.0 };
+            let relative =
+                if self.are_formulas { corner / (RELATIVE_ERROR * mass.abs().max(faint)) } else { 0.0 };
             (j, ((corner + curvature) / goal).max(relative))
         };
         let positions = (window.lo / spacing).floor() as i64..=(window.hi / spacing).ceil() as i64;
@@ -112,7 +129,8 @@ impl Summands {
             let hi = (((lo / spacing).floor() + 1.0) * spacing).min(window.hi);
             let (count, middle) = (hi - lo, 0.5 * (lo + hi - 1.0));
             let reach = ((count * count - 1.0) / 12.0).sqrt();
-            let [left, right] = [middle - reach, middle + reach].map(|x| density(x / spacing) * count / spacing);
+            let [left, right] =
+                [middle - reach, middle + reach].map(|x| density(x / spacing) * count / spacing);
             let slant = if count > 1.0 { 0.25 * (right - left) * count / reach } else { 0.0 };
             let mass = (0.5 * (left + right)).max(0.0);
             segments.push(Segment::slanted(self.origin + lo - 0.5, self.origin + hi - 0.5, mass, slant));

@@ -2,6 +2,7 @@
 
 use super::Support;
 use super::quantiles::through;
+use crate::coarse;
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
@@ -9,7 +10,6 @@ use crate::lattice::{Lattice, Truncation};
 use crate::law::{Binomial, Law, NegativeBinomial, Piecewise, Point, Table};
 use crate::root::{self, Domain};
 use crate::segment::{self, Segment};
-use crate::coarse;
 use crate::special::{normal_quantile, normal_tails};
 
 /// Longer samples of a continuous quantity are thinned to this many knots.
@@ -48,7 +48,9 @@ pub fn from_draws(draws: &[f64], support: Support) -> Result<Law> {
         if width <= WIDEST_LISTED && !is_dense {
             return as_segments(&smooth, share, &draws, mean);
         }
-        if let Some(lattice) = (width <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Truncation::USUAL)).flatten() {
+        if let Some(lattice) =
+            (width <= WIDEST_LISTED).then(|| smooth.lattice(0.0, Truncation::USUAL)).flatten()
+        {
             return Table::law(&mixed(lattice, share, &draws));
         }
     }
@@ -72,9 +74,15 @@ fn smooth_count(Moments { mean, var }: Moments, most: f64) -> Result<Law> {
 /// What `mixed` gives, for draws that are too far apart to list the values between them.
 fn as_segments(smooth: &Law, share: f64, draws: &[f64], mean: f64) -> Result<Law> {
     let drawn = draws.chunk_by(|a, b| a == b).map(|same| {
-        Segment::slanted(same[0] - 0.5, same[0] + 0.5, (1.0 - share) * same.len() as f64 / draws.len() as f64, 0.0)
+        Segment::slanted(
+            same[0] - 0.5,
+            same[0] + 0.5,
+            (1.0 - share) * same.len() as f64 / draws.len() as f64,
+            0.0,
+        )
     });
-    let smooth = segment::with_total(coarse::segments(smooth, 0.0, SMOOTHING_TOLERANCE, Truncation::USUAL.cut), share);
+    let smooth =
+        segment::with_total(coarse::segments(smooth, 0.0, SMOOTHING_TOLERANCE, Truncation::USUAL.cut), share);
     coarse::recentred(Piecewise::law(segment::added(smooth, drawn.collect()), true)?, mean)
 }
 

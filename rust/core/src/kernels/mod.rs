@@ -47,8 +47,7 @@ pub fn convolve(
     let (a, b) = (&a[..a.len().min(range.end)], &b[..b.len().min(range.end)]);
     let work = products_before(a.len(), b.len(), range.end) - products_before(a.len(), b.len(), range.start);
     let is_direct = a.len().min(b.len()) < SHORT || precision == Precision::Relative;
-    let budget =
-        if is_direct { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
+    let budget = if is_direct { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
     if work <= budget {
         return (convolve_direct(Arch::new(), a, b, range), None);
     }

@@ -41,7 +41,8 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, accuracy: Accuracy) -> Result<O
     }
     if sum.is_whole()
         && base.width(0.0) <= WIDEST
-        && let Some(all) = base.lattice(0.0, Truncation { cut, room: support.hi - base.support().lo, ..Truncation::USUAL })
+        && let Some(all) =
+            base.lattice(0.0, Truncation { cut, room: support.hi - base.support().lo, ..Truncation::USUAL })
     {
         let mut kept = Lattice::zeros(all.window());
         for run in

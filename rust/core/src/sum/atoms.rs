@@ -102,7 +102,11 @@ pub fn convolve(
         spread.add(grid.lay(&spilled));
         let everywhere = i64::MIN..i64::MAX;
         spread = spread.convolve(&piece.lattice(own_grid), everywhere.clone(), Precision::Absolute);
-        spread.add(grid.deposit(&atoms).convolve(&own_grid.lay(&own_spread), everywhere, Precision::Absolute));
+        spread.add(grid.deposit(&atoms).convolve(
+            &own_grid.lay(&own_spread),
+            everywhere,
+            Precision::Absolute,
+        ));
         spread = spread.trimmed(1e-17);
         atoms = joined(pairs(&atoms, &own_atoms));
         grid.origin += own_grid.origin;

@@ -116,7 +116,9 @@ fn period(law: &Law) -> u64 {
     };
     match law {
         Law::Table(table) => of_atoms(&mut (0..).map(f64::from).zip(table.probabilities().iter().copied())),
-        Law::Piecewise(law) => of_atoms(&mut law.segments().iter().filter(|s| s.is_atom()).map(|s| (s.lo, s.mass))),
+        Law::Piecewise(law) => {
+            of_atoms(&mut law.segments().iter().filter(|s| s.is_atom()).map(|s| (s.lo, s.mass)))
+        }
         _ => 1,
     }
 }

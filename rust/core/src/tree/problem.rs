@@ -37,12 +37,13 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     /// An aggregate's base distribution at a step, if it has one.
-    pub(crate) fn base(&self, aggregate: usize, step: usize) -> Option<&'a Law> {
+    pub fn base(&self, aggregate: usize, step: usize) -> Option<&'a Law> {
         let index = *self.base_indices.get(aggregate * self.steps + step)?;
         self.bases.get(usize::try_from(index).ok()?)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// Refuses tables that do not fit the structure, and means past the limit.
+    pub fn check(&self) -> Result<()> {
         let structure = &self.structure;
         let fits = structure.suits(self.steps)
             && self.leaves.len() == structure.leaves() * self.steps

@@ -63,7 +63,9 @@ impl Piecewise {
     /// The distribution proportional to these segments; if `whole`, rounded, and tabled where it fits.
     pub fn law(segments: Vec<Segment>, whole: bool) -> Result<Law> {
         match Self::untabled(segments, whole)? {
-            Law::Piecewise(law) if law.suits_a_table() => Table::law(&whole::listed(&law.segments, law.support())),
+            Law::Piecewise(law) if law.suits_a_table() => {
+                Table::law(&whole::listed(&law.segments, law.support()))
+            }
             law => Ok(law),
         }
     }
@@ -98,7 +100,11 @@ impl Piecewise {
         if (total - 1.0).abs() > 1e-13 {
             segments = segment::with_total(segments, 1.0);
         }
-        Ok(Law::Piecewise(Self { summaries: Summaries::for_count(segments.len()), segments: segments.into(), whole }))
+        Ok(Law::Piecewise(Self {
+            summaries: Summaries::for_count(segments.len()),
+            segments: segments.into(),
+            whole,
+        }))
     }
 
     /// The pieces.
@@ -160,8 +166,13 @@ impl Family for Piecewise {
         let support = self.support();
         let room = if theta == 0.0 { truncation.room.floor().max(0.0) } else { f64::INFINITY };
         let window = Interval::new(support.lo, support.hi.min(support.lo + room));
-        let listed = (self.whole && window.width() <= WIDEST).then(|| whole::listed(&self.segments, window))?;
-        if theta == 0.0 { Some(listed.trimmed(truncation.cut)) } else { Table::law(&listed).ok()?.lattice(theta, truncation) }
+        let listed =
+            (self.whole && window.width() <= WIDEST).then(|| whole::listed(&self.segments, window))?;
+        if theta == 0.0 {
+            Some(listed.trimmed(truncation.cut))
+        } else {
+            Table::law(&listed).ok()?.lattice(theta, truncation)
+        }
     }
 
     fn shape(&self) -> Shape {

@@ -46,7 +46,9 @@ impl Piecewise {
         self.summarised(theta).unwrap_or_else(|| {
             let (end, step) = (self.support().end_towards(theta), self.step());
             Moments::of_mixture(self.segments.iter().map(|segment| match theta.abs() * segment.width() {
-                _ if segment.is_atom() => (segment.mass * (theta * (segment.lo - end)).exp(), segment.moments()),
+                _ if segment.is_atom() => {
+                    (segment.mass * (theta * (segment.lo - end)).exp(), segment.moments())
+                }
                 ..=GENTLE => from_the_middle(segment, step, theta, end),
                 _ => from_the_end(segment, step, theta, end),
             }))
@@ -55,14 +57,16 @@ impl Piecewise {
 
     fn summarised(&self, theta: f64) -> Option<(f64, Moments)> {
         let (summaries, support) = (self.summaries.as_ref()?, self.support());
-        let level = SUMMARY_STEPS.iter().position(|steps| theta.abs() * support.width() <= SUMMARY_TILT * steps)?;
+        let level =
+            SUMMARY_STEPS.iter().position(|steps| theta.abs() * support.width() <= SUMMARY_TILT * steps)?;
         let spacing = support.width() / SUMMARY_STEPS[level];
         if !(self.own_moments().sd() > spacing && spacing > 1e-10 * support.lo.abs()) {
             return None;
         }
         let grid = summaries.grids[level].get_or_init(|| self.summary(spacing));
         let first = support.lo + grid.start as f64 * spacing;
-        let powers = Powers::new((theta * (first - support.end_towards(theta))).exp(), (theta * spacing).exp());
+        let powers =
+            Powers::new((theta * (first - support.end_towards(theta))).exp(), (theta * spacing).exp());
         let [total, sum, squares] = powers.sums(Arch::new(), &grid.mass);
         let (mean, var) = (sum / total, squares / total - (sum / total).powi(2));
         (var > 1.0).then_some((total, Moments { mean: first + mean * spacing, var: var * spacing * spacing }))
