@@ -1,17 +1,24 @@
 """The command that reconciles a file of base forecasts."""
 
+import warnings
 from typing import Any
 
 import click
 import polars as pl
 from click import Choice, option
+from click.core import ParameterSource
 
+from tiltcast._base.errors import InputError
 from tiltcast._cli import options as shared
+from tiltcast._cli.base_file import as_submission, base_frame
 from tiltcast._cli.console import stage
-from tiltcast._cli.job import Job, side_by_side
-from tiltcast._frames import reconcile_frame
-from tiltcast._frames.keys import TIME
-from tiltcast._frames.sources import KINDS, Columns
+from tiltcast._cli.job import Job
+from tiltcast._files.read import Table
+from tiltcast._frames.base_table import BaseTable, given_keys
+from tiltcast._frames.dialects.claims import Header
+from tiltcast._frames.hub.screening import NothingToReconcile
+from tiltcast._frames.hub.tasks import is_hub
+from tiltcast._frames.reconcile import reconcile_forecasts
 
 
 @click.command()
@@ -19,43 +26,84 @@ from tiltcast._frames.sources import KINDS, Columns
 @option(
     "--support",
     type=Choice(["count", "proportion", "nonnegative", "real"]),
-    help="What the values can be. Needed unless the columns are one family's parameters.",
+    help="What the values can be. Needed unless the columns are one family's parameters, or a hub's.",
+)
+@option("--model", metavar="NAME", help="One of the file's models, or its column of point forecasts.")
+@option(
+    "--coverage",
+    type=click.FLOAT,
+    metavar="P",
+    help="The probability of an interval whose columns do not give it, such as yhat_lower's.",
 )
 @option(
-    "--model", metavar="COLUMN", help="The point forecasts, with any -lo-90 and -hi-90 columns of that name."
+    "--remainder/--no-remainder",
+    default=None,
+    help="Give each total a leaf for parts that the file lacks.  [default: where a hub's file lacks some]",
 )
+@option("--joint/--no-joint", default=True, help="Whether draws with one number or id are the same outcome.")
 @shared.forecasts
-@shared.layout("wide", "long")
+@option(
+    "--layout",
+    type=Choice(["wide", "long", "hub"]),
+    help="A column for each quantile; a row; or the rows and columns of a hub's file, with new values.  "
+    "[default: hub for a hub's file without --levels, else wide]",
+)
 @shared.files
-def reconcile(**options: Any) -> None:
+def reconcile(layout: Any, quantiles: list[float], draws: int, seed: int, **options: Any) -> None:
     """Reconcile a table of base forecasts.
 
     The columns may hold parameters (mean and size; mean and sd; a and b; n and p; shape and scale), quantiles
-    (0.05 or q0.05), draws (draw_1), statsforecast's intervals, or a forecast hub's rows.
+    (0.05 or q0.05), draws (draw_1), another library's output as it was saved, or a forecast hub's rows.
 
     \b
     Examples:
       tiltcast reconcile flu.csv --levels state --total US --time week --support count
       tiltcast reconcile base.parquet --hierarchy S.csv --model AutoETS --support count -o out.parquet
+      tiltcast reconcile hub.csv -o submission.csv
       tiltcast reconcile hub.csv --levels location --total US --time target_end_date \\
-          --by reference_date,target --support count --layout long -o out.csv
+          --by reference_date,target --support count --layout hub -o submission.csv
     """
     job = Job.take(options)
-    structure = job.structure()
-    frame = _read(job, options["model"])
-    with stage(f"Reconciling {len(frame):,} rows", job.quiet):
-        result = reconcile_frame(frame, **structure, **options)
-    job.write(result)
-
-
-def _read(job: Job, model: str | None) -> pl.DataFrame:
+    structure = job.structure(optional=True)
+    layout = layout or ("hub" if structure["hierarchy"] is None else "wide")
+    is_asked = click.get_current_context().get_parameter_source("quantiles") is not ParameterSource.DEFAULT
     with stage(f"Reading {job.file}", job.quiet):
-        table = job.table([*job.labels, job.time])
-        weights = [] if job.weight is None else [job.weight]
-        found = Columns.find(table.others([*job.labels, job.time, *weights]), model)
-        if found.kind is not None:
-            table.keep(table.labels(found.kind).str.to_lowercase().is_in(KINDS).fill_null(False))
-        has_time = job.time != TIME or table.has(TIME)
-        times = [table.times(job.time, or_text=True)] if has_time else []
-        labels = map(table.labels, filter(None, [*job.labels, found.kind, found.index]))
-        return side_by_side([*times, *labels, *table.numbers([*found.numbers, *weights])])
+        frame, value = _read(job, structure, options, layout)
+    with stage(f"Reconciling {len(frame):,} rows", job.quiet):
+        try:
+            forecast = reconcile_forecasts(frame, **structure, **options)
+        except NothingToReconcile as nothing:
+            if layout != "hub" or job.plot is not None:
+                raise
+            warnings.warn(str(nothing), stacklevel=2)
+            forecast, result = None, frame
+        else:
+            levels = quantiles if is_asked else None
+            result = forecast.to_frame(quantiles=levels, draws=draws, seed=seed, layout=layout)
+    job.write(as_submission(result, value, job.output) if layout == "hub" else result)
+    if forecast is not None:
+        job.draw(forecast)
+
+
+def _read(
+    job: Job, structure: dict[str, Any], options: dict[str, Any], layout: str
+) -> tuple[pl.DataFrame, str]:
+    """The file as a frame, and the name of a long table's column of values."""
+    table = job.table([*job.labels, job.time, "output_type", "value"])
+    names = _as_asked(table, [*job.labels, job.time, *filter(None, [job.weight])])
+    if structure["hierarchy"] is None and not is_hub(Header(names)):
+        job.structure()  # says what is missing
+    keys = given_keys(structure["hierarchy"], job.id, job.time, job.by, structure.get("total"))
+    base = BaseTable.of(names, keys, job.weight, options["model"], options["coverage"])
+    value = base.columns.named("value") or ""
+    if layout == "hub" and not value:
+        raise InputError(f"--layout hub needs a hub's rows, and {table.name} has no output_type and value.")
+    return base_frame(table, names, base, job.weight, layout == "hub"), value
+
+
+def _as_asked(table: Table, asked: list[str]) -> list[str]:
+    """The table's column names, in the options' spelling where they name one."""
+    spelled = {}
+    for name in filter(table.has, asked):
+        spelled |= dict.fromkeys(set(table.columns) - set(table.others([name])), name)
+    return [spelled.get(name, name) for name in table.columns]

@@ -40,6 +40,17 @@ def by_step(frame: Any, job: Job, keys: Keys, added: Mapping[str, type]) -> Any:
     return _grouped_map(frame, job, [time], schema)
 
 
+def same_rows(frame: Any, job: Job, keys: Keys, rewritten: Sequence[str]) -> Any:
+    """One task for each `by` group. The result has the frame's columns, with new floats in `rewritten`."""
+    types = require("pyspark.sql.types", "spark")
+    _schema(frame, keys, [], {})  # refuses a missing key
+    kinds = {field.name: field.dataType for field in frame.schema} | dict.fromkeys(
+        rewritten, types.DoubleType()
+    )
+    schema = types.StructType([types.StructField(name, kind) for name, kind in kinds.items()])
+    return _grouped_map(frame, job, keys.by, schema)
+
+
 def rows_with(frame: Any, column: str, values: Sequence[str]) -> Any:
     functions = require("pyspark.sql.functions", "spark")
     return frame.where(functions.lower(functions.trim(_quoted(column))).isin(*values))
@@ -70,8 +81,10 @@ def _grouped_map(frame: Any, job: Job, groups: Sequence[str], schema: Any) -> An
     arrow_schema = require("pyspark.sql.pandas.types", "spark").to_arrow_schema(schema)
 
     def run(table: Any) -> Any:
-        result = nw.from_native(job(as_frame(table.rename_columns(names)))).to_arrow()
-        return result.cast(arrow_schema)
+        result = job(as_frame(table.rename_columns(names)))
+        if result is None:  # nothing in this group could be reconciled
+            return arrow_schema.empty_table()
+        return nw.from_native(result).to_arrow().cast(arrow_schema)
 
     # Spark would take the dot in a name such as 0.05 for a field of a struct.
     plain = frame.toDF(*(f"c{index}" for index in range(len(names))))

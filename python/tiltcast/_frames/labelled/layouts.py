@@ -7,13 +7,20 @@ from typing import Any
 import numpy as np
 
 from tiltcast._base.columns import Frame, Indices
+from tiltcast._base.errors import InputError
 from tiltcast._base.limits import MOST_VALUES, check_size
+from tiltcast._frames.hub.submission import submitted
 from tiltcast._frames.labelled.contents import Contents
 from tiltcast._views.report import QUANTILES, Report
 
 
 def keys_of(contents: Contents, rows: Indices) -> Frame:
     return contents.keys if len(rows) == len(contents.keys) else contents.keys[rows]
+
+
+def check_layout(layout: str) -> None:
+    if layout not in ("wide", "long", "hub"):
+        raise InputError(f"layout must be 'wide', 'long' or 'hub', not {layout!r}")
 
 
 def in_layout(
@@ -25,6 +32,10 @@ def in_layout(
     seed: int | None,
 ) -> Any:
     """Without `quantiles`, a layout has its own."""
+    if layout == "hub":
+        report = Report.of(QUANTILES if quantiles is None else quantiles, draws, seed, "long")
+        return submitted(contents, rows, None if quantiles is None else report.quantiles, draws, report.seed)
+    check_layout(layout)
     return reported(
         contents, rows, Report.of(QUANTILES if quantiles is None else quantiles, draws, seed, layout)
     )
