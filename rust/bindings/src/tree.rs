@@ -7,12 +7,14 @@ use pyo3::types::PyBytes;
 use tiltcast_core::error::Result;
 use tiltcast_core::parallel::Workers;
 use tiltcast_core::tree::{self, Method, Problem, Structure};
+use tiltcast_core::units;
 
 use crate::batch::{Array, Batch};
 use crate::call::call;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(reconcile, module)?)?;
+    module.add_function(wrap_pyfunction!(mismatched_units, module)?)?;
     module.add_function(wrap_pyfunction!(leaves, module)?)?;
     module.add_function(wrap_pyfunction!(sample, module)?)
 }
@@ -78,6 +80,12 @@ fn reconcile<'py>(
     let (py, solution) = (problem.leaves.py(), problem.run(threads, 0.0, tree::reconcile)?);
     let statuses: Vec<u8> = solution.statuses.into_iter().map(|status| status as u8).collect();
     Ok((Batch(solution.marginals), PyArray1::from_vec(py, solution.gammas), PyBytes::new(py, &statuses)))
+}
+
+/// The flat position of each base mean that is on another scale than its leaves' sum, with that sum.
+#[pyfunction]
+fn mismatched_units(problem: Request) -> PyResult<Vec<(usize, f64)>> {
+    problem.run(1, 0.0, |problem, _| units::mismatches(problem))
 }
 
 /// The leaves' marginals, given the aggregates'.
