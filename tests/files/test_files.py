@@ -202,7 +202,7 @@ def test_ambiguous_dates_name_their_flag(column):
         (CLEAN + "Total,,1234.75\n", "line 5.*'Total' is not a date.*totals"),
         (CLEAN + ",Total,1234.75\n", "line 5, column 'week' is empty"),
         (CLEAN.replace("01-13", "02-30"), "line 3.*'2024-02-30' is not a date"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "compressed"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"PAR1 and no more", "damaged Parquet"),
         (b"PK\x03\x04 and no more", "not a workbook"),
     ],

@@ -114,4 +114,5 @@ def _inputs(job: Job, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         frame, time = read_history(
             job, options["target"], [*exposures, *options["regressors"]], by_local_day=bool(options["every"])
         )
-    return frame, structure | options | {"time": time, "model": model}
+    given = {name: value for name, value in options.items() if value is not False and value != []}
+    return frame, structure | given | {"time": time, "model": model}
