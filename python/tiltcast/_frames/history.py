@@ -16,8 +16,6 @@ from tiltcast._frames.grid import Placement
 from tiltcast._frames.keys import Keys, Part, describe, is_weighted, named, weighted
 from tiltcast._frames.observations import Observations
 from tiltcast._hierarchy import Hierarchy
-from tiltcast.models import CountAutoregression, LogitARIMA, Model
-from tiltcast.models._protocol import checked_model
 
 
 @dataclass(frozen=True)
@@ -57,28 +55,6 @@ class History:
     def cells(self) -> tuple[Indices, Indices, Indices]:
         """The table's rows, with the node and step of each. The step is -1 for a row that was left out."""
         return self.placement.cells()
-
-    def suitable(self, model: Model | None, threads: int | None = None) -> Model:
-        """The model or the default one. Models check their input too, but know no names or times."""
-        if model is None:
-            model = LogitARIMA() if self.is_rates else CountAutoregression(threads=threads)
-        values = self.values
-        if isinstance(model, CountAutoregression):
-            is_bad = (values < 0) | (values > np.floor(values))
-            cause = "counts are whole numbers from 0 up"
-            if not (values < 0).any():
-                cause += ". For rates, set `weight` to the column of their exposures"
-        elif isinstance(model, LogitARIMA):
-            is_bad = (values < 0) | (values > 1)
-            cause = (
-                "rates lie between 0 and 1. Give them as plain fractions, "
-                "or give the counts and set `per` to the column of their exposures"
-            )
-        else:
-            return checked_model(model)
-        for node, step in np.argwhere(is_bad)[-1:]:  # the last is a leaf, if any leaf is to blame
-            raise InputError(f"{self.place(node, step)} is {values[node, step]:g}, but {cause}")
-        return model
 
     def hierarchy(self, steps: slice) -> Hierarchy:
         """For rates, weighted at these steps by each leaf's latest exposure, or else its first."""

@@ -25,7 +25,5 @@ class Model(Protocol):
 
 def checked_model(model: object) -> Model:
     if isinstance(model, type) or not isinstance(model, Model):
-        raise InputError(
-            f"model must be an object with a fit method, like Smoothing(), not {model!r}"
-        )
+        raise InputError(f"model must be an object with a fit method, like Smoothing(), not {model!r}")
     return model

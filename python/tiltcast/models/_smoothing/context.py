@@ -32,10 +32,12 @@ class InContext:
     calendar: tuple[float, ...] = ()
     has_lengths: bool = False
     """Whether the first regressor is really the steps' lengths, which so get cut at each origin too."""
+    is_summed: bool = False
+    """Whether each step is a sum over its length, so that the data need not be asked."""
 
     def fit(self, y: Floats, /, *, regressors: ArrayLike | None = None) -> FittedInContext:
         lengths, regressors = _parted(regressors) if self.has_lengths else (None, regressors)
-        if lengths is not None and not _follows(y[:_SERIES], lengths):
+        if lengths is not None and not (self.is_summed or _follows(y[:_SERIES], lengths)):
             lengths = None
         fitted = self.model._fit(y, self.hierarchy, regressors, lengths, self.calendar)
         return FittedInContext(fitted, self.has_lengths)

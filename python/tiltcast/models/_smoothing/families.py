@@ -77,8 +77,6 @@ def _counts(mean: Floats, variance: Floats) -> Distribution:
     return _merged(is_steady, binomial, NegativeBinomial(mean[~is_steady], size[~is_steady]))
 
 
-def _merged(
-    is_first: NDArray[np.bool_], first: Distribution, second: Distribution
-) -> Distribution:
+def _merged(is_first: NDArray[np.bool_], first: Distribution, second: Distribution) -> Distribution:
     places = np.where(is_first.ravel(), np.cumsum(is_first), is_first.sum() + np.cumsum(~is_first)) - 1
     return concat([first, second])._subset(places.reshape(is_first.shape).astype(np.int64), None)

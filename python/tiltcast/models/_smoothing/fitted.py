@@ -101,7 +101,9 @@ class FittedSmoothing:
         """
         record = self._record
         horizon = read_horizon(horizon, len(record.rows))
-        return self._shaped(_core.smoothing_carryover(record.rows, record.choices, record.regressors, horizon))
+        return self._shaped(
+            _core.smoothing_carryover(record.rows, record.choices, record.regressors, horizon)
+        )
 
     def update(
         self, y: ArrayLike, *, regressors: ArrayLike | None = None, lengths: ArrayLike | None = None
@@ -175,12 +177,14 @@ class FittedSmoothing:
     def _shaped(self, values: Floats) -> Floats:
         return values.reshape(-1) if self._record.is_lone else values.reshape(len(self._record.rows), -1)
 
-    def _steps(self, regressors: ArrayLike | None, lengths: ArrayLike | None, steps: int) -> tuple[Floats, Floats]:
+    def _steps(
+        self, regressors: ArrayLike | None, lengths: ArrayLike | None, steps: int
+    ) -> tuple[Floats, Floats]:
         record = self._record
         spans, known = read_steps(regressors, lengths, len(record.rows), steps)
         if known.shape[1] != record.regressors:
             raise InputError(
-                f"The model was fitted with {record.regressors} regressors, but was now given {known.shape[1]}"
+                f"The model was fitted with {record.regressors} regressors, but was given {known.shape[1]}"
             )
         if bool(spans.size) != bool(record.unit_length):
             raise InputError("Give lengths if the model was fitted with them, and only then")

@@ -97,7 +97,7 @@ class Smoothing:
             y: Shaped (series, time) or (time,), with NaN where a value is missing.
             hierarchy: If the rows are its nodes, they learn from each other, and a leaf that opens or closes
                 is no jump in its sums. Without it the series share only their periods and support.
-            regressors: Shaped (series, time, columns), or (time, columns) or (time,) if all series share them.
+            regressors: Shaped (series, time, columns), or (time, columns) or (time,) if all share them.
             lengths: Each step's length, in any unit, such as the days in each month.
 
         Returns:

@@ -68,7 +68,9 @@ class Record:
                 choices.support in get_args(Support)
                 and all(2 <= period < 2**32 for period in choices.periods)
                 and all(type(count) is int and 0 <= count < 2**48 for count in (elapsed, regressors))
-                and all(type(flag) is bool for flag in (choices.trim_zeros, choices.robust, header["is_lone"]))
+                and all(
+                    type(flag) is bool for flag in (choices.trim_zeros, choices.robust, header["is_lone"])
+                )
                 and choices.trend in (None, True, False)
                 and type(choices.gain) in (type(None), float)
                 and unit >= 0

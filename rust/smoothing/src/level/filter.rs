@@ -1,10 +1,9 @@
 //! Runs the whole bank over a series, a family at a time in SIMD lanes.
 
-use pulp::Arch;
-
 use super::bank::{Bank, FAMILIES, Gains, LANES, Lanes, SETTLED, WIDTH, rates};
 use super::{DAMPINGS, DECAYS, State};
 use crate::noise::{Step, believed, huber};
+use crate::simd::vectorised;
 
 /// A family with less weight than this is left out of the average.
 const NEGLIGIBLE: f64 = 2e-3;
@@ -64,7 +63,7 @@ pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> ([f64; LANES], f64) {
     let mut families: [Family; FAMILIES] = std::array::from_fn(|index| Family::new(index, first));
     let (mut losses, mut log_precisions) = ([[1e-12; WIDTH]; FAMILIES], [[0.0; WIDTH]; FAMILIES]);
     let (mut seen, mut total) = (1.0, 0.0);
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for step in &steps[start + 1..] {
@@ -120,7 +119,7 @@ pub fn average(bank: &Bank, steps: &[Step], weights: &[f64; LANES]) -> Average {
     let mut states = Vec::with_capacity(steps.len() + 1);
     states.resize(start + 2, State { level: first, ..State::default() });
     let mut seen = 1.0;
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for step in &steps[start + 1..] {

@@ -1,8 +1,7 @@
 //! Lets a season's factors drift, at the average of a few speeds weighted by how well each forecasts.
 
-use pulp::Arch;
-
 use crate::noise::{Step, believed, huber, larger, normalise, smaller};
+use crate::simd::vectorised;
 
 /// The share of a relative error that goes to its position's factor,
 const SPEEDS: [f64; 4] = [0.0, 0.06, 0.18, 0.45];
@@ -44,7 +43,7 @@ pub fn follow(steps: &[Step], positions: &[usize], count: usize) -> Drift {
         steps.iter().find(|step| !step.value.is_nan() && step.trust > 0.5).map_or(0.0, |step| step.value);
     let (mut levels, mut slopes, mut errors) = ([first; LANES], [0.0; LANES], [0.0; LANES]);
     let (mut losses, mut seen, mut total) = ([1e-12; LANES], 0.0, 0.0);
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             for (step, &position) in steps.iter().zip(positions) {

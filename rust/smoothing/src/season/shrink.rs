@@ -3,11 +3,10 @@
 //! A series' waves are `loading × the parents' waves + its own`, where its own have variance
 //! `size / harmonic^decay`. The estimate is the posterior mean over a grid of those three.
 
-use pulp::Arch;
-
 use super::ratios::Ratios;
 use super::{CLOSED, Profile, Season};
 use crate::noise::normalise;
+use crate::simd::vectorised;
 
 /// How strongly a series may follow its parents' season,
 const LOADINGS: [f64; 4] = [0.0, 0.6, 1.0, 1.4];
@@ -34,7 +33,7 @@ pub fn estimate(
     trust: &[f64],
     parents: &[&Profile],
 ) -> Profile {
-    Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
         || {
             let mut guide = vec![0.0; 2 * season.harmonics];
