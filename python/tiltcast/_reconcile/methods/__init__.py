@@ -14,12 +14,26 @@ from tiltcast._reconcile.methods.top_down import TOP_DOWN
 
 _ALL = (BLEND, PROJECTION, CONDITIONING, TOP_DOWN, COHERENT_TILT, CONVOLUTION, INDEPENDENT, SEQUENTIAL)
 METHODS = {method.name: method for method in _ALL}
+DEPENDENCES = ("fitted", "independent")
+
+
+def choose_dependence(
+    asked: str | None, method: str | None, hierarchy: Hierarchy, options: Options, is_joint: bool
+) -> str | None:
+    """The dependence asked for, or else the one that the call implies. None leaves it to the method."""
+    if asked is not None and (not isinstance(asked, str) or asked not in DEPENDENCES):
+        raise InputError(f"dependence must be {' or '.join(map(repr, DEPENDENCES))}, not {asked!r}")
+    learned = [option for option in ("residuals", "carryover") if option in options]
+    if asked == "independent" and learned:
+        raise InputError(f"dependence='independent' has no use for `{learned[0]}`; leave one of them out")
+    is_implied = learned or (method is None and (is_joint or not hierarchy.is_tree))
+    return asked or ("fitted" if is_implied else None)
 
 
 def choose_method(name: str | None, hierarchy: Hierarchy, options: Options) -> Method:
     """The method named, or else the default, once it is known to suit the hierarchy and the options."""
     if name is None:
-        method = BLEND if hierarchy.is_tree else PROJECTION
+        method = PROJECTION if not hierarchy.is_tree or "dependence" in options else BLEND
     elif isinstance(name, str) and name in METHODS:
         method = METHODS[name]
     else:
