@@ -29,7 +29,7 @@ def proportions():
 def projection():
     h = tc.Hierarchy.from_children({"all": ["x", "y"]}).cross(tc.Hierarchy.temporal(2))
     upper = {"all/k2-1": tc.Normal(14, 2), "x/k2-1": tc.Gamma(12, 0.5)}
-    return tc.reconcile(h, tc.Binomial(8, [0.3, 0.4, 0.5, 0.2]), upper)
+    return tc.reconcile(h, tc.Binomial(8, [0.3, 0.4, 0.5, 0.2]), upper, method="projection")
 
 
 EXAMPLES = {example.__name__: example for example in (counts, proportions, projection)}

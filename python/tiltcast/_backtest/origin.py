@@ -19,7 +19,9 @@ from tiltcast.models import FittedModel, Model
 Method = str | Callable[[Hierarchy, Distribution, Distribution], Distribution]
 Score = str | Callable[[Floats, Distribution], Any]
 
-BASELINES = ("base", "buis", "logit_mint")
+DEFAULT = "default"
+_MINT = {f"mint_{weights}": weights for weights in ("ols", "structural", "variance", "shrink")}
+BASELINES = ("base", "buis", "logit_mint", *_MINT)
 SCORES = ("crps", "brier", "log_score", "interval", "energy", "variogram")
 
 
@@ -33,6 +35,8 @@ class Settings:
     coverage: float
     draws: int
     seed: int
+    is_default_optional: bool
+    """Whether to leave `default` out where it would only repeat `blend`."""
 
 
 class Split(NamedTuple):
@@ -63,7 +67,9 @@ def evaluate(settings: Settings, split: Split) -> dict[str, Outcome]:
         outcomes = {}
         for name, method in settings.methods.items():
             stage = f"method {name!r}"
-            forecast = _apply(method, split.hierarchy, fitted, base, seeds[0])
+            if method == DEFAULT and settings.is_default_optional and not _learned(fitted, split):
+                continue
+            forecast = _apply(method, split, fitted, base, seeds[0])
             _check_shape(forecast, split)
             outcomes[name] = Outcome(
                 _scores(settings, split.actual, forecast, seeds[1]),
@@ -91,9 +97,16 @@ def _check_shape(forecast: object, split: Split) -> None:
         raise InputError(f"the forecast must be a distribution shaped {split.actual.shape}, not a {found}")
 
 
-def _apply(
-    method: Method, hierarchy: Hierarchy, fitted: object, base: Distribution, seed: int
-) -> Distribution:
+def _learned(fitted: Any, split: Split) -> dict[str, Any]:
+    """Whichever of `reconcile`'s residuals and carryover the fitted model offers."""
+    found = {"residuals": getattr(fitted, "residuals", None)}
+    if hasattr(fitted, "carryover"):
+        found["carryover"] = fitted.carryover(split.actual.shape[1])
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def _apply(method: Method, split: Split, fitted: object, base: Distribution, seed: int) -> Distribution:
+    hierarchy = split.hierarchy
     upper, bottom = base[: len(hierarchy.upper)], base[len(hierarchy.upper) :]
     if callable(method):
         return method(hierarchy, bottom, upper)
@@ -106,6 +119,12 @@ def _apply(
         if residuals is None:
             raise InputError("the fitted model must have logit_residuals, as LogitARIMA's has")
         return baselines.logit_mint(hierarchy, bottom, upper, residuals, seed=seed)
+    if method in _MINT:
+        return baselines.mint(
+            hierarchy, bottom, upper, getattr(fitted, "residuals", None), weights=_MINT[method]
+        )
+    if method == DEFAULT:
+        return reconcile(hierarchy, bottom, upper, **_learned(fitted, split))
     return reconcile(hierarchy, bottom, upper, method=method)
 
 

@@ -33,19 +33,17 @@ class Row(NamedTuple):
 class Backtest:
     """What `backtest` returns. Print it for the table.
 
-    Attributes
-    ----------
-    origins
-        For each forecast, the time of its first step, which is also how many steps came before it.
-    actual
-        The outcomes, shaped (nodes, origins, horizon).
-    scores
-        ``scores[name][method]``, shaped like `actual`, or (origins, horizon) for a score of all nodes.
-    means, covered, pit
-        For each method, shaped like `actual`: the forecast's mean, whether its central interval held the
-        outcome (1 or 0), and the outcome's randomised PIT value.
-    coverage
-        The probability of that interval.
+    Attributes:
+        hierarchy: The hierarchy.
+        methods: The methods' labels.
+        benchmark: The method that ratios and p-values refer to.
+        origins: For each forecast, the time of its first step, which is also how many steps came before it.
+        coverage: The probability of the central interval.
+        actual: The outcomes, shaped (nodes, origins, horizon).
+        scores: `scores[name][method]`, shaped like `actual`, or (origins, horizon) for a score of all nodes.
+        means: For each method, the forecasts' means, shaped like `actual`.
+        covered: Likewise, whether the central interval held the outcome: 1 or 0.
+        pit: Likewise, the outcome's randomised PIT value.
     """
 
     hierarchy: Hierarchy

@@ -18,17 +18,17 @@ from tiltcast._distributions.support import Support, check_support
 class Samples(Distribution):
     """Distributions from draws, which lie along the last axis. Each keeps its draws' mean.
 
-    A count takes the draws' frequencies, mixed with a smooth law of the same mean that weighs as one more draw,
-    and at most 1%. The others run through the sorted draws, with the tails of `Quantiles`. Either way there are
-    no holes, and values a little past the draws can occur. Draws that are all equal give a point mass.
+    A count takes the draws' frequencies, mixed with a smooth law of the same mean that weighs as one more
+    draw, and at most 1%. The others run through the sorted draws, with the tails of `Quantiles`. Either way
+    there are no holes, and values a little past the draws can occur. Equal draws give a point mass.
 
     Args:
         draws: The draws, on the last axis.
         support: `count`, `proportion`, `nonnegative` or `real`.
         names: The rows' names.
         joint: Whether each place on the last axis is one outcome of all rows and steps together. `reconcile`
-            then keeps the leaves' dependence, unless it is told a method. Draws that are in order in every row
-            are taken to have been sorted, and are not joint.
+            then keeps the leaves' dependence, unless it is told a method. Draws that are in order in every
+            row are taken to have been sorted, and are not joint.
 
     Raises:
         InputError: There are no draws, or one is off the support.

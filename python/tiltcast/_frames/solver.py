@@ -29,7 +29,7 @@ class Solver:
 
     @property
     def takes_residuals(self) -> bool:
-        """A named method keeps its numbers, so `projection` takes them only if its dependence is to be fitted."""
+        """A named method keeps its numbers, so `projection` takes them only with fitted dependence."""
         return self.dependence == "fitted" or (self.method is None and self.dependence is None)
 
     def __call__(

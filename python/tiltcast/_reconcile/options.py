@@ -95,8 +95,8 @@ def _labelled(hierarchy: Hierarchy, given: Any) -> tuple[list[str] | None, Float
         for name, row in rows.items():
             if row.ndim != 1 or row.shape != rows[first].shape:
                 raise InputError(
-                    f"residuals[{name!r}] has shape {row.shape}, but each node needs one value for each of the "
-                    "same times; NaN stands for a missing one"
+                    f"residuals[{name!r}] has shape {row.shape}, but each node needs one value for each of "
+                    "the same times; NaN stands for a missing one"
                 )
         return list(rows), np.array(list(rows.values()))
     if not hasattr(given, "columns"):

@@ -52,8 +52,8 @@ def reconcile(
             `hierarchy.nodes`. Or a mapping or a frame that names the nodes. NaN is missing.
         dependence: `fitted` or `independent`, the two forms of `projection`. With `method="projection"` it is
             `independent` unless there are `residuals` or a `carryover`.
-        carryover: Makes the draws paths. Column `k` is the share of one step's surprise that is left `k` steps
-            later, so column 0 is 1. Shaped (nodes, steps), or (steps,) for all nodes alike.
+        carryover: Makes the draws paths. Column `k` is the share of one step's surprise that is left `k`
+            steps later, so column 0 is 1. Shaped (nodes, steps), or (steps,) for all nodes alike.
         fixed: Nodes whose base means `projection` must keep, aggregates or leaves.
         covariance: For `projection`, the covariance of the aggregates' base errors, in place of their own
             variances: shape (aggregates, aggregates), or with the steps as a third axis.

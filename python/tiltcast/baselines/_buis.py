@@ -27,13 +27,27 @@ def buis(
 
     It draws the leaves. Then, smallest aggregate first whatever the order of the rows, it resamples each
     aggregate's leaves with weights from that aggregate's base density. Where aggregates overlap, leaves that
-    were resampled together stay together, so any structure works. Arguments are as for `reconcile`. An
-    aggregate whose forecast gives no draw any weight is left out, and follows `on_unreachable`.
+    were resampled together stay together, so any structure works.
 
-    >>> import tiltcast as tc
-    >>> h = tc.Hierarchy.from_children({"total": ["a", "b"]})
-    >>> buis(h, tc.Poisson([2.0, 4.0]), tc.Poisson([9.0]), seed=1).mean().round()
-    array([7., 2., 5.])
+    Args:
+        hierarchy: How the leaves add up.
+        bottom: The leaves' forecasts, as in `reconcile`.
+        upper: Distributions for some or all of the aggregates.
+        draws: How many draws to make.
+        seed: Fixes the draws.
+        on_unreachable: As in `reconcile`, for an aggregate whose forecast gives no draw any weight.
+
+    Returns:
+        Joint draws of every node, which add up.
+
+    Raises:
+        InputError: An aggregate has a mean and no distribution.
+
+    Examples:
+        >>> import tiltcast as tc
+        >>> h = tc.Hierarchy.from_children({"total": ["a", "b"]})
+        >>> buis(h, tc.Poisson([2.0, 4.0]), tc.Poisson([9.0]), seed=1).mean().round()
+        array([7., 2., 5.])
     """
     check_policy(on_unreachable)
     leaves = aligned_bottom(hierarchy, bottom)

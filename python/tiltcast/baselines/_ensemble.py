@@ -25,8 +25,13 @@ class Ensemble(Distribution):
     Unlike `Samples` it smooths nothing, and its `sample` picks whole draws, so the dependence between nodes
     is kept. It repeats no draw unless asked for more than it has. Indexing gives marginals.
 
-    >>> Ensemble([[1, 2, 6], [0, 1, 2]]).mean()
-    array([3., 1.])
+    Args:
+        draws: Finite numbers, with the draws on the last axis.
+        names: The rows' names.
+
+    Examples:
+        >>> Ensemble([[1, 2, 6], [0, 1, 2]]).mean()
+        array([3., 1.])
     """
 
     def __init__(self, draws: ArrayLike, *, names: Iterable[Any] | None = None) -> None:

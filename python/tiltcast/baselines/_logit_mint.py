@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast._base.arguments import Floats, numbers, refuse, seed_number
-from tiltcast._base.errors import InputError, listing
+from tiltcast._base.errors import InputError
 from tiltcast._base.limits import check_size
 from tiltcast._base.locations import place
 from tiltcast._distributions.base import Distribution
 from tiltcast._hierarchy import Hierarchy
-from tiltcast._reconcile.inputs import aligned_bottom, aligned_upper
 from tiltcast.baselines._ensemble import Ensemble, draw_count
+from tiltcast.baselines._mint import base_moments, shrinkage
 
 # The covariance is dense.
 _MOST_NODES = 10_000
@@ -36,7 +36,19 @@ def logit_mint(
     and Strimmer (2005); times with a NaN are left out. With `W` that covariance and `S` the summing matrix,
     the logits are normal with mean ``S (SᵀW⁻¹S)⁻¹ SᵀW⁻¹ m`` and covariance ``S (SᵀW⁻¹S)⁻¹ Sᵀ``.
 
-    The logits add up, so the proportions do not, quite.
+    Args:
+        hierarchy: How the leaves average.
+        bottom: The leaves' forecasts, as in `reconcile`.
+        upper: A distribution for every aggregate.
+        residuals: One-step errors on the logit scale.
+        draws: How many draws to make.
+        seed: Fixes the draws.
+
+    Returns:
+        Joint draws of every node. The logits add up, so the proportions do not, quite.
+
+    Raises:
+        InputError: A node lacks a distribution, a mean is not between 0 and 1, or residuals are too few.
     """
     from scipy.special import expit
 
@@ -61,16 +73,7 @@ def logit_mint(
 
 
 def _on_logit_scale(hierarchy: Hierarchy, bottom: Any, upper: Any) -> tuple[Floats, Floats]:
-    leaves = aligned_bottom(hierarchy, bottom)
-    means, bases = aligned_upper(hierarchy, upper, leaves.shape[1:])
-    places = np.full(means.shape, -1) if bases is None else bases[1]
-    absent = np.flatnonzero((places < 0).reshape(len(means), -1).any(axis=1))
-    if bases is None or absent.size:
-        raise InputError(f"Logit MinT needs a distribution for {listing(hierarchy.upper[i] for i in absent)}")
-    mean = np.concatenate([means, leaves.mean()])
-    variance = np.concatenate(
-        [Distribution._of(bases[0].take(places.ravel()), means.shape).var(), leaves.var()]
-    )
+    mean, variance = base_moments(hierarchy, bottom, upper, "Logit MinT")
     outside = ~((mean > 0) & (mean < 1))
     if outside.any():
         where = place(int(outside.argmax()), mean.shape, hierarchy.nodes)
@@ -93,12 +96,6 @@ def _read_residuals(residuals: ArrayLike, nodes: int) -> Floats:
 
 def _shrunk_correlation(errors: Floats) -> Floats:
     """The errors' correlations about 0, shrunk by their summed variances over their summed squares."""
-    nodes, times = errors.shape
-    scale = np.sqrt(np.mean(errors**2, axis=1, keepdims=True))
-    standard = errors / np.where(scale > 0, scale, 1)
-    correlation = standard @ standard.T / times
-    variance = (standard**2 @ standard.T**2 / times - correlation**2) / (times - 1)
-    apart = ~np.eye(nodes, dtype=bool)
-    signal = (correlation[apart] ** 2).sum()
-    kept = 1 - np.clip(variance[apart].sum() / signal, 0, 1) if signal > 0 else 0
-    return np.where(apart, kept * correlation, 1)
+    lengths = np.linalg.norm(errors, axis=1, keepdims=True)
+    standard = errors / np.where(lengths > 0, lengths, 1)
+    return np.where(np.eye(len(errors), dtype=bool), 1, (1 - shrinkage(standard)) * (standard @ standard.T))

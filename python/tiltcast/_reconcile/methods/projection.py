@@ -106,9 +106,10 @@ def _statuses(
     broken = missed & np.isin(np.arange(len(missed)), pins)[:, None] if pins else missed[:0]
     if broken.any():
         index = int(broken.argmax())
+        where = place(index, problem.means.shape, hierarchy.upper)
         raise UnreachableError(
-            f"The fixed mean {problem.means.flat[index]:g} of {place(index, problem.means.shape, hierarchy.upper)} is "
-            "unreachable, lying outside the values that can occur"
+            f"The fixed mean {problem.means.flat[index]:g} of {where} is unreachable, lying outside the "
+            "values that can occur"
         )
     statuses = np.full(missed.shape, STATUSES.index("ok"), np.uint8)
     absent = np.isnan(problem.means).reshape(missed.shape)

@@ -18,7 +18,7 @@ class Copula(NamedTuple):
     leaves: _core.Batch
     """The reconciled leaves."""
     loadings: Floats
-    """By aggregate and step, flat: the share of its leaves' normal scores' variance that its factor carries."""
+    """By aggregate and step, flat: the share of its leaves' scores' variance that its factor carries."""
     ranks: Indices | None
     """The order of the leaves' joint draws, shaped (leaves, steps, draws)."""
     carryover: Floats | None
