@@ -11,6 +11,7 @@ from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.calendar import Calendar, read_times
 from tiltcast._frames.calendar.periods import PERIODS
 from tiltcast._frames.calendar.spacing import Hints
+from tiltcast._frames.calendar.year_column import with_year
 from tiltcast._frames.distinct import Distinct, chunks, distinct_rows
 from tiltcast._frames.grid import Placement
 from tiltcast._frames.keys import Keys, Part, describe, is_weighted, named, weighted
@@ -104,6 +105,9 @@ class Measure:
         """One for each `by` group. Labels and times are read once each, however many rows repeat them."""
         if keys.time is None:
             raise InputError("A history needs a time column")
+        if with_year(frame, keys.time, [*keys.by, *keys.node_columns, self.target]) is not frame:
+            # Only on Spark, where a result's types are fixed before any row is seen.
+            raise InputError(f"Column {keys.time!r} holds only a part of the year. Make one column of dates")
         stamps = distinct_rows(frame, [keys.time])
         spelled = frame[keys.time][stamps.examples]
         for kind in np.flatnonzero(ranks(spelled) < 0)[:1]:

@@ -16,6 +16,7 @@ from tiltcast._frames import history_checks as checks
 from tiltcast._frames.calendar import Calendar, Times, fit_calendar
 from tiltcast._frames.calendar.periods import days_of_log, whole_periods
 from tiltcast._frames.calendar.spacing import Hints, UnevenError
+from tiltcast._frames.calendar.steps import DAY
 from tiltcast._frames.grid import Placement, first_steps, sum_up
 from tiltcast._frames.keys import Part, check_unique, is_weighted
 from tiltcast._frames.running_totals import increases
@@ -37,23 +38,20 @@ class Observations:
         self.uppers = len(part.hierarchy.upper)
         self.may_be_log = measure.every is not None and not measure.cumulative
         self.is_log = False
-        own = np.arange(len(times))
+        self.placement, self._times, self._own = placement, times, np.arange(len(times))
         if placement.rows is not None:
-            own = np.unique(placement.times.kinds[placement.rows]).astype(np.intp)
-        self.calendar, found, self.length = self._steps(times[own], hints, len(placement))
-        steps = np.full(len(times), -1)
-        steps[own] = np.where((found >= 0) & (found < self.length), found, -1)
-        self.placement = replace(placement, steps=steps)
+            self._own = np.unique(placement.times.kinds[placement.rows]).astype(np.intp)
+        self._use(*self._steps(times[self._own], hints, len(placement)))
 
     def series(self, columns: list[Series], *, subtotals_must_agree: bool) -> list[Floats]:
         """The target's sums, then any exposures, each shaped (nodes, time)."""
         measure, hierarchy, uppers = self.measure, self.part.hierarchy, self.uppers
         if measure.every is not None and is_weighted(hierarchy):
             raise InputError("To sum rates over time, give their exposures rather than a weighted hierarchy")
-        check_size(len(hierarchy.nodes) * self.length * len(columns), MOST_VALUES, "values")
-        grids = self._laid_out(columns)
-        if self.is_log:
-            grids = self._log_by_period(grids)
+        grids = None if self.is_log else self._laid_out(columns)
+        if grids is None:
+            grids, has_row = self._added_up(columns)
+            grids = self._log_by_period(grids, has_row) if self.is_log else grids
         if measure.cumulative:
             grids = self._differenced(grids)
         for grid, other in zip(grids[1:] + grids[:1], grids, strict=True) if len(grids) > 1 else ():
@@ -69,6 +67,11 @@ class Observations:
             grid[given] = np.where(np.isnan(published), grid[given], published)
         return grids if measure.every is None or self.is_log else self._by_period(grids)
 
+    def _use(self, calendar: Calendar, own_steps: Indices, length: int) -> None:
+        steps = np.full(len(self._times), -1)
+        steps[self._own] = np.where((own_steps >= 0) & (own_steps < length), own_steps, -1)
+        self.calendar, self.length, self.placement = calendar, length, replace(self.placement, steps=steps)
+
     def _steps(self, times: Times, hints: Hints, rows: int) -> tuple[Calendar, Indices, int]:
         if not self.may_be_log:
             calendar, steps = fit_calendar(times, hints, sparse=self.measure.missing == "zero")
@@ -82,24 +85,37 @@ class Observations:
         self.is_log = True
         return days_of_log(times, self.zone)
 
-    def _laid_out(self, columns: list[Series]) -> list[Floats]:
-        """NaN where there is no row, or a row has no value. Rows that share a cell are added, in a log."""
+    def _grids(self, count: int, fill: float) -> tuple[list[Floats], np.ndarray]:
         shape = len(self.part.hierarchy.nodes), self.length
-        if not self.is_log:
-            grids, has_row = [np.full(shape, np.nan) for _ in columns], np.zeros(shape, bool)
-            for rows, nodes, steps in self.placement:
-                cells = nodes * self.length + steps
-                has_row.ravel()[cells] = True
-                for grid, values in zip(grids, self._values(columns, rows, nodes, steps), strict=True):
-                    grid.ravel()[cells] = values
-            if np.count_nonzero(has_row) == len(self.placement):
-                return grids
-            _, nodes, steps = self.placement.cells()
+        check_size(shape[0] * shape[1] * count, MOST_VALUES, "values")
+        return [np.full(shape, fill) for _ in range(count)], np.zeros(shape, bool)
+
+    def _laid_out(self, columns: list[Series]) -> list[Floats] | None:
+        """NaN where there is no row or no value. None if rows share cells, and may be added up."""
+        grids, has_row = self._grids(len(columns), np.nan)
+        for rows, nodes, steps in self.placement:
             cells = nodes * self.length + steps
-            if not self.may_be_log:
-                check_unique(cells, lambda cell: self._place(*divmod(cell, self.length)), checks.IF_A_LOG)
-            self.is_log = checks.repeats_as_a_log(cells, lambda cell: self._place(*divmod(cell, self.length)))
-        grids, has_row = [np.zeros(shape) for _ in columns], np.zeros(shape, bool)
+            has_row.ravel()[cells] = True
+            for grid, values in zip(grids, self._values(columns, rows, nodes, steps), strict=True):
+                grid.ravel()[cells] = values
+        if np.count_nonzero(has_row) == len(self.placement):
+            return grids
+
+        def place(cell: int) -> str:
+            return self._place(*divmod(cell, self.length))
+
+        _, nodes, steps = self.placement.cells()
+        if not self.may_be_log:
+            check_unique(nodes * self.length + steps, place, checks.IF_A_LOG)
+        self.is_log = checks.repeats_as_a_log(nodes * self.length + steps, place)
+        dates = self.calendar.local(np.arange(2))
+        if self.is_log and dates is not None and dates[1] - dates[0] <= DAY:
+            self._use(*days_of_log(self._times[self._own], self.zone))
+        return None
+
+    def _added_up(self, columns: list[Series]) -> tuple[list[Floats], np.ndarray]:
+        """The sums of the rows in each cell, and whether it has any."""
+        grids, has_row = self._grids(len(columns), 0.0)
         for rows, nodes, steps in self.placement:
             is_kept = steps >= 0
             cells = (nodes * self.length + steps)[is_kept]
@@ -109,8 +125,7 @@ class Observations:
                 values[:, np.isnan(values).any(axis=0)] = 0
             for grid, added in zip(grids, values, strict=True):
                 np.add.at(grid.ravel(), cells, added)
-        self._has_row = has_row
-        return [np.where(has_row, grid, np.nan) for grid in grids]
+        return [np.where(has_row, grid, np.nan) for grid in grids], has_row
 
     def _values(
         self, columns: list[Series], rows: Indices | slice, nodes: Indices, steps: Indices
@@ -154,12 +169,12 @@ class Observations:
         self._regroup(calendar, edges)
         return edges
 
-    def _log_by_period(self, grids: list[Floats]) -> list[Floats]:
+    def _log_by_period(self, grids: list[Floats], has_row: np.ndarray) -> list[Floats]:
         """A log has no row where nothing happened, so only a period with no row at all is a gap."""
         edges = self._periods()
-        has_row = _sums(self._has_row, edges) > 0
-        sums = [np.where(has_row, _sums(np.where(self._has_row, grid, 0), edges), np.nan) for grid in grids]
-        is_new = ~has_row.any(axis=1)
+        is_seen = _sums(has_row, edges) > 0
+        sums = [np.where(is_seen, _sums(np.where(has_row, grid, 0), edges), np.nan) for grid in grids]
+        is_new = ~is_seen.any(axis=1)
         is_new[: self.uppers] = False
         is_new &= np.isin(np.arange(len(is_new)), self.part.nodes)
         self._keep_newcomers(sums, np.flatnonzero(is_new), [0.0] * len(sums))

@@ -40,7 +40,12 @@ def with_year(frame: Frame, time: str, taken: Sequence[str], *, always: bool = F
     the years, or stay well within one, are steps already and are left as they are, unless `always`.
     """
     candidates = year_columns([name for name in frame.columns if name not in (time, *taken)])
-    if not candidates or frame[time].dtype.is_temporal() or period_number(str(frame[time][0])) is None:
+    if (
+        not candidates
+        or time not in frame.columns
+        or frame[time].dtype.is_temporal()
+        or period_number(str(frame[time][0])) is None
+    ):
         return frame
     spelled = labels(frame[time])
     numbers = [period_number(name) for name in spelled.names]
