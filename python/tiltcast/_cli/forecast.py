@@ -6,7 +6,6 @@ from typing import Any
 import click
 from click import IntRange, option
 
-from tiltcast import _frames as frames
 from tiltcast._cli import options as shared
 from tiltcast._cli.base_model import ModelChoice, model_options
 from tiltcast._cli.console import stage
@@ -14,6 +13,7 @@ from tiltcast._cli.histories import read_future, read_history
 from tiltcast._cli.job import Job
 from tiltcast._cli.options import CommaList
 from tiltcast._cli.pictures import backtest_figure
+from tiltcast._frames import backtest_frame
 from tiltcast._frames.forecast import forecast as labelled_forecast
 from tiltcast._frames.keys import is_weighted
 from tiltcast._hierarchy import Hierarchy
@@ -97,7 +97,7 @@ def backtest(**options: Any) -> None:
     frame, arguments = _inputs(job, options)
     has_bar = sys.stderr.isatty() and not job.quiet
     with stage(f"Backtesting on {len(frame):,} rows", job.quiet or has_bar):
-        scores = frames.backtest_frame(frame, progress=has_bar, **arguments)
+        scores = backtest_frame(frame, progress=has_bar, **arguments)
     if job.plot is not None:
         job.save_figure(backtest_figure(scores, job.by))
     job.write(scores)
@@ -114,5 +114,4 @@ def _inputs(job: Job, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         frame, time = read_history(
             job, options["target"], [*exposures, *options["regressors"]], by_local_day=bool(options["every"])
         )
-    given = {name: value for name, value in options.items() if value is not False and value != []}
-    return frame, structure | given | {"time": time, "model": model}
+    return frame, structure | options | {"time": time, "model": model}

@@ -99,7 +99,7 @@ def _series_columns(job: Job, table: Table, times: list[pl.Series]) -> list[pl.S
 
 def read_future(job: Job, path: str, history: pl.DataFrame, arguments: dict[str, Any]) -> pl.DataFrame:
     """The regressors' coming values, with whichever of the history's label columns the file has."""
-    regressors = arguments.get("regressors")
+    regressors = arguments["regressors"]
     if not regressors:
         raise InputError("--future holds the coming values of regressors. Name them with --regressors.")
     table = Table(path, job.dialect_of(path), [job.time, *job.time.split(","), *regressors])
