@@ -102,15 +102,18 @@ def test_a_hub_s_rows_with_other_output_types_and_uneven_levels():
     )
     total = tc.Quantiles(QUANTILES[::2], values[:1, :, ::2], support="count")
     base = tc.concat([total, tc.Quantiles(QUANTILES, values[1:], support="count")])
-    assert_matches(tc.reconcile_frame(pl.concat([hub, other]), H, support="count"), base)
+    with pytest.warns(UserWarning, match=r"Not reconciled: 3 rows \(their output_type is pmf\)"):
+        assert_matches(tc.reconcile_frame(pl.concat([hub, other]), H, support="count"), base)
 
 
 def test_draws_wide_and_long():
     draws = tc.Poisson(MEAN).sample(40, seed=1).astype(float)
     wide = table(**{f"sample_{i}": draws[..., i] for i in range(40)})
     own_ids = long(draws, range(40), "draw").with_columns(draw=pl.col("unique_id") + pl.col("draw").cast(str))
-    for frame in [wide, own_ids]:
-        assert_matches(tc.reconcile_frame(frame, H, support="count"), tc.Samples(draws, support="count"))
+    for frame, joint in [(wide, True), (long(draws, range(40), "draw"), True), (own_ids, False)]:
+        assert_matches(tc.reconcile_frame(frame, H, support="count"), tc.Samples(draws, "count", joint=joint))
+    apart = tc.reconcile_frame(wide, H, support="count", joint=False)
+    assert_matches(apart, tc.Samples(draws, "count", joint=False))
 
 
 def test_normal_intervals_keep_their_mean_and_others_are_quantiles():

@@ -6,9 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from tiltcast._cli.job import side_by_side
-from tiltcast._files.read import Table
+from tiltcast._files.read import Dialect, Table
 from tiltcast._frames.base_table import BaseTable
 from tiltcast._frames.dialects.claims import plain
+from tiltcast._frames.keys import TIME, Keys
 
 
 def base_frame(
@@ -27,6 +28,18 @@ def base_frame(
     frame = side_by_side([*columns, *table.numbers([*base.columns.numbers, *filter(None, [weight])])])
     return frame.select(
         name if name in frame.columns else pl.lit(None).alias(name) for name in dict.fromkeys(names)
+    )
+
+
+def fitted_frame(path: str, dialect: Dialect, keys: Keys) -> pl.DataFrame:
+    """A file of past outcomes and fitted values, which has the forecasts' keys."""
+    labels, time = [*keys.by, *keys.node_columns], keys.time or TIME
+    table = Table(path, dialect, [*labels, time])
+    others = table.others([*labels, time, *filter(table.has, [keys.id])])
+    numbers = list(filter(table.holds_numbers, others))
+    texts = [table.text(name) for name in others if name not in numbers]
+    return side_by_side(
+        [table.times(time, or_text=True), *map(table.labels, labels), *texts, *table.numbers(numbers)]
     )
 
 

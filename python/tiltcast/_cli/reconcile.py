@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from tiltcast._base.errors import InputError
 from tiltcast._cli import options as shared
-from tiltcast._cli.base_file import as_submission, base_frame
+from tiltcast._cli.base_file import as_submission, base_frame, fitted_frame
 from tiltcast._cli.console import stage
 from tiltcast._cli.job import Job
 from tiltcast._files.read import Table
@@ -41,6 +41,16 @@ from tiltcast._frames.reconcile import reconcile_forecasts
     help="Give each total a leaf for parts that the file lacks.  [default: where a hub's file lacks some]",
 )
 @option("--joint/--no-joint", default=True, help="Whether draws with one number or id are the same outcome.")
+@option(
+    "--fitted",
+    metavar="FILE",
+    help="Past outcomes and fitted values to learn from: y and the model's column, or residual.",
+)
+@option(
+    "--dependence",
+    type=Choice(["fitted", "independent"]),
+    help="Whether the leaves move together.  [default: fitted with --fitted, joint draws or crossed levels]",
+)
 @shared.forecasts
 @option(
     "--layout",
@@ -63,12 +73,15 @@ def reconcile(layout: Any, quantiles: list[float], draws: int, seed: int, **opti
       tiltcast reconcile hub.csv --levels location --total US --time target_end_date \\
           --by reference_date,target --support count --layout hub -o submission.csv
     """
-    job = Job.take(options)
+    job = Job.take(options, reads=[options["fitted"]])
     structure = job.structure(optional=True)
     layout = layout or ("hub" if structure["hierarchy"] is None else "wide")
     is_asked = click.get_current_context().get_parameter_source("quantiles") is not ParameterSource.DEFAULT
     with stage(f"Reading {job.file}", job.quiet):
-        frame, value = _read(job, structure, options, layout)
+        frame, base = _read(job, structure, options, layout)
+    if (path := options["fitted"]) is not None:
+        with stage(f"Reading {path}", job.quiet):
+            options["fitted"] = fitted_frame(path, job.dialect_of(path), base.keys)
     with stage(f"Reconciling {len(frame):,} rows", job.quiet):
         try:
             forecast = reconcile_forecasts(frame, **structure, **options)
@@ -80,25 +93,24 @@ def reconcile(layout: Any, quantiles: list[float], draws: int, seed: int, **opti
         else:
             levels = quantiles if is_asked else None
             result = forecast.to_frame(quantiles=levels, draws=draws, seed=seed, layout=layout)
-    job.write(as_submission(result, value, job.output) if layout == "hub" else result)
     if forecast is not None:
         job.draw(forecast)
+    job.write(as_submission(result, base.columns.numbers[0], job.output) if layout == "hub" else result)
 
 
 def _read(
     job: Job, structure: dict[str, Any], options: dict[str, Any], layout: str
-) -> tuple[pl.DataFrame, str]:
-    """The file as a frame, and the name of a long table's column of values."""
+) -> tuple[pl.DataFrame, BaseTable]:
+    """The file as a frame, and how that will be read."""
     table = job.table([*job.labels, job.time, "output_type", "value"])
     names = _as_asked(table, [*job.labels, job.time, *filter(None, [job.weight])])
     if structure["hierarchy"] is None and not is_hub(Header(names)):
         job.structure()  # says what is missing
     keys = given_keys(structure["hierarchy"], job.id, job.time, job.by, structure.get("total"))
     base = BaseTable.of(names, keys, job.weight, options["model"], options["coverage"])
-    value = base.columns.named("value") or ""
-    if layout == "hub" and not value:
+    if layout == "hub" and not base.columns.of("value"):
         raise InputError(f"--layout hub needs a hub's rows, and {table.name} has no output_type and value.")
-    return base_frame(table, names, base, job.weight, layout == "hub"), value
+    return base_frame(table, names, base, job.weight, layout == "hub"), base
 
 
 def _as_asked(table: Table, asked: list[str]) -> list[str]:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from tiltcast._base.arguments import numbers
-from tiltcast._base.columns import Frame, column, labels
+from tiltcast._base.columns import Frame, as_frame, column, labels
 from tiltcast._base.errors import InputError, listing
+from tiltcast._frames import spark
 from tiltcast._frames.dialects import Columns, all_claims, find_columns
 from tiltcast._frames.dialects.claims import Header
 from tiltcast._frames.dialects.fable import AGGREGATED
+from tiltcast._frames.fitted import Fitted
 from tiltcast._frames.hub import tasks
 from tiltcast._frames.hub.locations import NATION
-from tiltcast._frames.keys import ID, TIME, Keys
+from tiltcast._frames.keys import ID, TIME, Keys, named
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,14 @@ class BaseTable:
         if wanted is not None and wanted not in models.names:
             raise InputError(f"The table has no model {wanted!r}; it has {listing(models.names)}")
         return frame if wanted is None else frame[np.flatnonzero(models.codes == models.names.index(wanted))]
+
+    def fitted(self, table: Any) -> Fitted:
+        """The residuals in a table of fitted values that is keyed like this one."""
+        with named("the fitted values"):
+            frame = as_frame(table.toPandas() if spark.is_frame(table) else table)
+            frame = self.of_model(frame) if self.columns.model_column in frame.columns else frame
+            keys = self.keys_for(frame)
+        return Fitted.read(frame.to_native(), keys, self.columns.named("point", "mean"))
 
     def keys_for(self, frame: Frame) -> Keys:
         """The keys, with the label that the table's source is known to give its total."""

@@ -27,14 +27,16 @@ def reconcile_forecasts(
     id: str = ID,
     time: str | None = TIME,
     by: str | Sequence[str] | None = None,
-    total: str | None = None,
+    total: str | Sequence[str] | None = None,
     weight: str | None = None,
     support: Literal["count", "proportion", "nonnegative", "real"] | None = None,
     model: str | None = None,
     coverage: float | None = None,
     remainder: bool | None = None,
     joint: bool = True,
+    fitted: Any = None,
     method: str | None = None,
+    dependence: Literal["fitted", "independent"] | None = None,
     fixed: Sequence[str] = (),
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
@@ -43,8 +45,8 @@ def reconcile_forecasts(
     """Reconciles a pandas, Polars or PyArrow table of base forecasts.
 
     Rows are matched by label and may come in any order. Every leaf needs a forecast at every time; an
-    aggregate may have none. `method`, `fixed`, `on_unreachable`, `tolerance` and `threads` are as in
-    `reconcile`.
+    aggregate may have none. `method`, `dependence`, `fixed`, `on_unreachable`, `tolerance` and `threads`
+    are as in `reconcile`.
 
     Args:
         frame: Holds parameters (`mean` and `size`; `n` and `p`; `a` and `b`; `shape` and `scale`; `mean` and
@@ -63,6 +65,8 @@ def reconcile_forecasts(
         remainder: Whether each aggregate gets a leaf, `Remainder`, for the parts that the table lacks. By
             default only a hub's table gets one, where it is seen to lack some.
         joint: Whether draws in one column, or with one sample id, are the same outcome.
+        fitted: Past outcomes and one-step fitted values, keyed like `frame`: `y` and the model's column, as
+            statsforecast's `forecast_fitted_values()` gives them, or a column `residual`.
 
     Returns:
         The forecast of every node and time.
@@ -79,8 +83,8 @@ def reconcile_forecasts(
     """
     frame = as_frame(as_table(frame))
     table = BaseTable.of(frame.columns, given_keys(hierarchy, id, time, by, total), weight, model, coverage)
-    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
-    return BaseJob(table, solver, weight, support, remainder, joint)(frame)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads, dependence)
+    return BaseJob.of(table, solver, weight, support, remainder, joint, fitted)(frame)
 
 
 def reconcile_frame(
@@ -90,14 +94,16 @@ def reconcile_frame(
     id: str = ID,
     time: str | None = TIME,
     by: str | Sequence[str] | None = None,
-    total: str | None = None,
+    total: str | Sequence[str] | None = None,
     weight: str | None = None,
     support: Literal["count", "proportion", "nonnegative", "real"] | None = None,
     model: str | None = None,
     coverage: float | None = None,
     remainder: bool | None = None,
     joint: bool = True,
+    fitted: Any = None,
     method: str | None = None,
+    dependence: Literal["fitted", "independent"] | None = None,
     fixed: Sequence[str] = (),
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
@@ -128,8 +134,8 @@ def reconcile_frame(
     is_spark = spark.is_frame(frame)
     frame = frame if is_spark else as_frame(as_table(frame))
     table = BaseTable.of(frame.columns, given_keys(hierarchy, id, time, by, total), weight, model, coverage)
-    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
-    job = BaseJob(table, solver, weight, support, remainder, joint)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads, dependence)
+    job = BaseJob.of(table, solver, weight, support, remainder, joint, fitted)
 
     def reconciled(rows: Frame) -> Any:
         try:
@@ -148,13 +154,8 @@ def reconcile_frame(
         return spark.same_rows(frame, reconciled, keys, table.columns.numbers)
     if (kind := table.columns.named("output_type")) and not table.is_hub:
         frame = spark.rows_with(frame, kind, KINDS)
-    if (
-        keys.by
-        or keys.time is None
-        or keys.weights_vary
-        or table.is_hub
-        or table.columns.model_column
-        or draws
-    ):
+    # A task for each step is quicker, but cannot follow a trajectory or see a whole target.
+    needs_steps = draws or fitted is not None or table.is_hub or table.columns.model_column
+    if keys.by or keys.time is None or keys.weights_vary or needs_steps:
         return spark.by_group(frame, reconciled, keys, keys.result_columns(), report.schema)
     return spark.by_step(frame, reconciled, keys, report.schema)

@@ -26,10 +26,12 @@ class Extension:
     owners: Indices  # the aggregates, in the old hierarchy, that have a remainder
     added: Indices  # where those remainders are
 
-    def rows(self, table: Floats, fill: float) -> Floats:
-        """From a row for each old node to one for each new node."""
-        wider = np.full((len(self.moved) + len(self.added), *table.shape[1:]), fill)
-        wider[self.moved] = table
+    def rows(self, table: Floats | None, *, inherit: bool) -> Floats | None:
+        """From a row for each old node to one for each new node. A remainder gets its aggregate's, or NaN."""
+        if table is None:
+            return None
+        wider = np.empty((len(self.moved) + len(self.added), table.shape[1]))
+        wider[self.moved], wider[self.added] = table, table[self.owners] if inherit else np.nan
         return wider
 
 

@@ -27,8 +27,7 @@ class Values:
     quantiles: tuple[Floats, Floats]  # the levels, and the values shaped (cells, levels)
     intervals: tuple[Floats, Floats]
     draws: Floats
-    draw_ids: Indices | None = None
-    """In a long table, a number for each draw's id, or -1. Columns of draws are their own ids."""
+    draw_ids: Indices  # a number for each draw's id or column, or -1
 
     @property
     def centres(self) -> Floats:
@@ -101,11 +100,13 @@ class Wide:
             return np.array([claim.level for claim in claims], float), spread(claims)
 
         single = [claim for claim in self.arrays if claim.role not in ("quantile", "bound", "draw")]
+        draws = spread([claim for claim in self.arrays if claim.role == "draw"])
         return Values(
             {claim.role: spread([claim])[:, 0] for claim in single},
             by_level("quantile"),
             by_level("bound"),
-            spread([claim for claim in self.arrays if claim.role == "draw"]),
+            draws,
+            np.where(np.isnan(draws), -1, np.arange(draws.shape[1])),
         )
 
 

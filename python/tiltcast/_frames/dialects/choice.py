@@ -12,6 +12,8 @@ _CENTRES = ("mean", "point")
 _LONG = ("value", "output_type", "quantile_level", "sample_id")
 _ASIDE = ("id", "time", "model", "ignored")
 _ENDS = ("lower", "upper")
+_SPREADS = ("sd", "se", "quantile", "bound", "draw", *_ENDS)
+_OF_A_MODEL = (*_CENTRES, *_SPREADS)  # what naming a column keeps, as against a family's parameters
 _SPREAD = re.compile(
     r"(?<![a-z])(lo|hi|lower|upper|lwr|upr|sd|std|stddev|stdev|se|stderr|sigma|var|variance|ci|pi|bound|interval"
     r"|quantile|percentile|ql?[_-]?0?\.\d+)(?![a-z])|_[qp]\d\d+$"
@@ -117,10 +119,10 @@ def _named(header: Header, models: dict[str, list[Claim]], model: str) -> list[C
     if len(columns) != 1:
         raise InputError(f"The table has no column {model!r}; it has {listing(header.names, most=12)}")
     for claims in models.values():
-        if any(claim.column == columns[0] and claim.role != "value" for claim in claims):
-            return claims
+        if any(claim.column == columns[0] and claim.role in _OF_A_MODEL for claim in claims):
+            return [claim for claim in claims if claim.role in _OF_A_MODEL]
     loose = models.get("", [])
-    is_taken = any(claim.role not in ("quantile", "bound", "draw", *_ENDS) for claim in loose)
+    is_taken = any(claim.role not in _SPREADS for claim in loose)
     return [Claim(columns[0], "point"), *([] if is_taken else loose)]
 
 
@@ -153,7 +155,7 @@ def _warnings(
         claim.column for claim in given if claim.role in _ASIDE or (claim.model and claim.role not in _ENDS)
     }
     settled = {*others, *vague, *(claim.column for claim in used)}
-    spreads = {claim.column for claim in given if claim.role in ("quantile", "bound", "draw", *_ENDS)}
+    spreads = {claim.column for claim in given if claim.role in (*_SPREADS, "size")}
     unused = [n for n in header.names if n not in settled and (n in spreads or _SPREAD.search(plain(n)))]
     if unused:
         found.append(

@@ -42,11 +42,17 @@ def base_forecasts(
     means = _centres(values, support)
     _check_complete(values, places < 0, means, split, place)
     pool = parts[0] if len(parts) == 1 else concat(parts)
+    # Joining families loses the joint draws, so leaves that are all of one family are taken from it.
+    leaf_places, starts = places[split:].reshape(-1, shape[1]), np.cumsum([0, *map(len, parts)])
+    own = int(np.searchsorted(starts, leaf_places.min(), side="right")) - 1
+    leaves = (
+        parts[own][leaf_places - starts[own]] if leaf_places.max() < starts[own + 1] else pool[leaf_places]
+    )
     whole = np.flatnonzero(places[:split] >= 0)
     bases, upper_means = pool[places[whole]], means[:split].copy()
     upper_means[whole], places[whole] = bases.mean(), np.arange(len(whole))
     upper = AlignedUpper(upper_means.reshape(uppers, -1), (bases._batch, places[:split].reshape(uppers, -1)))
-    return upper, pool[places[split:].reshape(-1, shape[1])]
+    return upper, leaves
 
 
 def _place_among(place: Place, cells: Indices, row: int) -> str:
@@ -102,7 +108,7 @@ def _recipes(
     if needs_support(has(values.quantiles[1])):
         yield from from_quantile_columns(values, str(support))
     if needs_support(has(values.draws)):
-        yield from from_draws(values.draws, str(support), is_leaf & is_joint)
+        yield from from_draws(values.draws, str(support), is_joint)
     if "sd" in given and needs_support(has_centre & ~np.isnan(given["sd"])):
         yield from from_moments(centres, given["sd"], str(support))
     if "se" in given and needs_support(has_centre & ~np.isnan(given["se"])):

@@ -7,11 +7,11 @@ import numpy as np
 
 from tiltcast._base.columns import Floats
 from tiltcast._distributions import Samples
-from tiltcast._distributions.moments import Mask, Recipe
+from tiltcast._distributions.moments import Recipe
 from tiltcast._frames.families.support import kept_mean, onto_support, warn_of_fractions
 
 
-def from_draws(draws: Floats, support: str, is_joint: Mask) -> Iterator[Recipe]:
+def from_draws(draws: Floats, support: str, is_joint: bool) -> Iterator[Recipe]:
     """Joint draws keep their order, as the same place in each row is the same outcome."""
     warn_of_fractions(draws, support)
     absent = np.isnan(draws)
@@ -19,11 +19,11 @@ def from_draws(draws: Floats, support: str, is_joint: Mask) -> Iterator[Recipe]:
         draws = np.take_along_axis(draws, np.argsort(absent, axis=1, kind="stable"), axis=1)
     counts = (~absent).sum(axis=1)
     for count in np.unique(counts[counts > 0]):
-        yield counts == count, partial(_samples, support), (draws[:, :count],)
+        yield counts == count, partial(_samples, support, is_joint), (draws[:, :count],)
 
 
-def _samples(support: str, draws: Floats) -> Samples:
-    return Samples(_within(draws, support) if np.isfinite(draws).all() else draws, support)
+def _samples(support: str, is_joint: bool, draws: Floats) -> Samples:
+    return Samples(_within(draws, support) if np.isfinite(draws).all() else draws, support, joint=is_joint)
 
 
 def _within(draws: Floats, support: str) -> Floats:

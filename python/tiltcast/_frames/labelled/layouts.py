@@ -1,5 +1,6 @@
 """A labelled forecast as a table."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,8 @@ from tiltcast._base.limits import MOST_VALUES, check_size
 from tiltcast._frames.hub.submission import submitted
 from tiltcast._frames.labelled.contents import Contents
 from tiltcast._views.report import QUANTILES, Report
+
+CUT_PATHS = "cut_paths"  # the note that the base forecasts had trajectories, which the method did not keep
 
 
 def keys_of(contents: Contents, rows: Indices) -> Frame:
@@ -44,6 +47,12 @@ def in_layout(
 def reported(contents: Contents, rows: Indices, report: Report) -> Any:
     check_size(len(rows) * len(report.names), MOST_VALUES, "values")
     values = replace(report, draws=0).values(contents.marginals(rows))
+    if report.draws and contents.notes.get(CUT_PATHS):
+        warnings.warn(
+            "The table's draws were trajectories, but this method draws each step independently. To keep "
+            "them, name no method or `dependence`",
+            stacklevel=2,
+        )
     if report.draws:
         values = np.vstack([values, contents.draws(rows, report.draws, report.seed).T])
     return report.table(keys_of(contents, rows), values)
