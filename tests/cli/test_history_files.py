@@ -60,7 +60,7 @@ def test_a_blank_level_may_be_a_part_and_not_the_total(forecast, means):
 
 def test_years_as_columns_under_titles_in_a_zip(forecast, means):
     table = pd.concat([WIDE, WIDE.sum().to_frame("World").T]).set_axis(range(1994, 2024), axis=1)
-    table = table.reindex(index=[*table.index, "Unclassified"], columns=range(1990, 2025))
+    table = table.reindex(index=["Unclassified", *table.index], columns=range(1990, 2025))
     rows = table.rename_axis("Country Name").to_csv(quoting=1).replace("\n", ",\n")
     text = '\ufeff"Data Source","Yearbook",\n\n"Last Updated Date","2025-07-01",\n\n' + rows
     result = forecast(zipped(Metadata_Country="a,b", API=text), "--total World --levels", "Country Name")

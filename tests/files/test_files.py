@@ -129,6 +129,28 @@ def test_an_ambiguous_number_names_its_flag(column):
     assert column(["1.234"], separator=",").numbers(["x"])[0][0] == 1.234
 
 
+def test_points_between_tabs_that_could_mark_thousands_are_pointed_out(column, recwarn):
+    assert column(["1.234", "2.5"], separator="\t").numbers(["x"])[0].to_list() == [1.234, 2.5]
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r"line 3.*'1\.234'.*--decimal comma"):
+        column(["980", "1.234"], separator="\t").numbers(["x"])
+
+
+def test_flags_are_numbers(column):
+    assert column(["TRUE", "false", "Yes", ""]).numbers(["x"])[0].to_list() == [1, 0, 1, None]
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (",,y,y\n,,0.8,0.8\n,,lower,upper\nid,ds,,\n", ["id", "ds", "y_0.8_lower", "y_0.8_upper"]),
+        (",,y,y\n,,0.1,0.9\nid,ds,,\n", ["id", "ds", "y_0.1", "y_0.9"]),
+    ],
+)
+def test_a_header_that_pandas_stacked_is_joined(saved, header, names):
+    assert Table(str(saved(header + "a,1,2,3\nb,1,2,3\n")), Dialect()).columns == names
+
+
 @pytest.mark.parametrize("text", ["about 5", "#DIV/0!", "1,5", "1 2"])
 def test_what_is_no_number_is_named(column, text):
     with pytest.raises(InputError, match=f"line 4, column 'x': '{text}' is not a number"):

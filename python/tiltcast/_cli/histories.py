@@ -1,5 +1,7 @@
 """A file's history as a typed frame, whether it is long or wide and however it gives its times."""
 
+import re
+import warnings
 from typing import Any
 
 import polars as pl
@@ -73,6 +75,12 @@ def _time_columns(job: Job, table: Table) -> list[pl.Series]:
     heads = heads or {name: name for name in names if looks_like_date(name, job.dates)}
     if len(heads) < LEAST_TIME_COLUMNS:
         return []
+    later = names[names.index(next(iter(heads))) :]
+    if strays := [name for name in later if name not in heads and re.search(r"\d", name)]:
+        warnings.warn(
+            f"{table.name} has a column for each time. These name none, and are left out: {listing(strays)}.",
+            stacklevel=2,
+        )
     times = table.parsed_times(pl.Series(list(heads.values())), None)
     if times.is_duplicated().any():
         twins = pl.Series(list(heads)).filter(times.is_duplicated())

@@ -1,5 +1,6 @@
 """From text to numbers, whichever way they are spelled."""
 
+import warnings
 from collections.abc import Callable
 
 import polars as pl
@@ -9,6 +10,7 @@ from tiltcast._base.errors import InputError
 Place = Callable[[str, int], str]  # from a column and a row to where a message should point
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "..", "...", "…", ":", "x"]
+_FLAGS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _GROUPED = r"^[+-]?[1-9]\d{0,2}(?:\MARK\d{2,3})*\MARK\d{3}"
 _OTHER = {".": ",", ",": "."}
 
@@ -19,7 +21,12 @@ def parse_numbers(
     """Text columns as floats. They are read together because a file has one decimal mark."""
     plain = cells.cast(pl.Float64, strict=False)
     if decimal != "," and separator != ";" and plain.null_count().equals(cells.null_count()):
+        if decimal is None and separator != ",":
+            _warn_of_points(cells, place)
         return plain
+    cells = cells.with_columns(
+        _flags_as_digits(c) for c in cells if c.is_not_null().any() and plain[c.name].is_null().all()
+    )
     text = pl.all().str.normalize("NFKC").str.to_lowercase().str.replace("−", "-", literal=True)
     text = text.str.replace_all(r"(\d)[ '’](\d{3})", "${1}${2}").str.replace_all(
         r"(\d)[ '’](\d{3})", "${1}${2}"
@@ -46,6 +53,25 @@ def parse_numbers(
             )
         columns.append(values)
     return pl.DataFrame(columns)
+
+
+def _warn_of_points(cells: pl.DataFrame, place: Place) -> None:
+    """Only commas between fields promise that a point marks decimals."""
+    is_unclear = cells.select(pl.all().str.contains(_either_way(".")))
+    if is_unclear.sum().equals(cells.select(pl.all().str.contains(".", literal=True).sum())):
+        for column in [column for column in is_unclear if column.any()][:1]:
+            row = column.arg_true()[0]
+            warnings.warn(
+                f"{place(column.name, row)}: the point in {cells[column.name][row]!r} is read as a decimal "
+                "mark, but every point in the table could mark thousands. Say which with --decimal point "
+                "or --decimal comma.",
+                stacklevel=2,
+            )
+
+
+def _flags_as_digits(column: pl.Series) -> pl.Series:
+    digits = column.str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.String)
+    return digits if digits.null_count() == column.null_count() else column
 
 
 def holds_numbers(column: pl.Series) -> bool:
