@@ -39,6 +39,7 @@ def forecast(
     orders: Sequence[int] = (),
     model: Model | Mapping[int, Model] | None = None,
     method: str | None = None,
+    dependence: Literal["fitted", "independent"] | None = None,
     fixed: Sequence[str] = (),
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
@@ -46,8 +47,8 @@ def forecast(
 ) -> LabelledForecast:
     """Sums a history up the hierarchy, fits a base model to every node, and reconciles the forecasts.
 
-    `id`, `time`, `by` and `total` are as in `reconcile_forecasts`. `method`, `fixed`, `on_unreachable`,
-    `tolerance` and `threads` are as in `reconcile`.
+    `id`, `time`, `by` and `total` are as in `reconcile_forecasts`. `method`, `dependence`, `fixed`,
+    `on_unreachable`, `tolerance` and `threads` are as in `reconcile`.
 
     Args:
         frame: A pandas, Polars or PyArrow table with a row for each leaf and time. The times are evenly
@@ -85,7 +86,7 @@ def forecast(
     """
     measure = Measure(target, per, weight, every, missing, cumulative)
     frame, keys = long_history(frame, Keys.of(hierarchy, id, time, by, total), measure)
-    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads, dependence)
     horizon, names = whole_number(horizon, "horizon"), regressor_names(regressors, target)
     job = Job(keys, measure, horizon, temporal_orders(orders), model, solver, names, future)
     return job(as_frame(frame))
@@ -111,6 +112,7 @@ def forecast_frame(
     orders: Sequence[int] = (),
     model: Model | Mapping[int, Model] | None = None,
     method: str | None = None,
+    dependence: Literal["fitted", "independent"] | None = None,
     fixed: Sequence[str] = (),
     on_unreachable: OnUnreachable = "warn",
     tolerance: float = DEFAULT_TOLERANCE,
@@ -136,7 +138,7 @@ def forecast_frame(
     report = Report.of(quantiles, draws, seed, layout)
     measure = Measure(target, per, weight, every, missing, cumulative)
     frame, keys = long_history(frame, Keys.of(hierarchy, id, time, by, total), measure)
-    solver = Solver(method, fixed, on_unreachable, tolerance, threads)
+    solver = Solver(method, fixed, on_unreachable, tolerance, threads, dependence)
     horizon, names = whole_number(horizon, "horizon"), regressor_names(regressors, target)
     job = Job(keys, measure, horizon, temporal_orders(orders), model, solver, names, future)
 

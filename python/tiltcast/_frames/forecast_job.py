@@ -121,7 +121,7 @@ class Job:
         uppers = len(hierarchy.upper)
         bottom, upper = base.forecast[uppers:], base.forecast[:uppers]
         title, ahead = history.part.title, history.ahead
-        return self.solver(hierarchy, bottom, upper, title, ahead)
+        return self.solver(hierarchy, bottom, upper, title, ahead, base.residuals, base.carryover)
 
     def _across_time(
         self, history: History, hierarchy: Hierarchy, base: Base, known: Floats | None
@@ -129,7 +129,7 @@ class Job:
         steps = base.forecast
         if isinstance(base.fitted, FittedInContext) and not isinstance(self.model, Mapping):
             # The sums are those of the model's own paths, so that asking for them changes no mean.
-            if self.keys.node_columns and self.solver.method is None:
+            if self.keys.node_columns and self.solver.takes_residuals:
                 steps = replace(self, solver=replace(self.solver, fixed=()))._steps(history, hierarchy, base)
             carryover, support = base.fitted.carryover(self.horizon), base.fitted.fitted.support
             sums = [future_sums(steps, carryover, order, support) for order in self.orders]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tiltcast import _core
 from tiltcast._base.arguments import Floats, numbers, refuse, seed_number, whole_number
@@ -14,7 +14,7 @@ from tiltcast._base.errors import InputError, LimitError
 from tiltcast._base.threads import thread_count
 from tiltcast._distributions import NegativeBinomial
 from tiltcast.models._history import read_history, read_horizon
-from tiltcast.models._regressors import join_columns, read_regressors, seasonal_waves
+from tiltcast.models._regressors import closed_positions, join_columns, read_regressors, seasonal_waves
 
 _LONGEST_LAG = 10_000
 _MOST_TERMS = 500
@@ -76,7 +76,7 @@ class CountAutoregression:
 
         `regressors` is (series, time, columns), or (time, columns) or (time,) if all series share it.
         """
-        history = read_history(y).copy()
+        history = read_history(y)
         is_bad = (history < 0) | (history > 2**53) | (history > np.floor(history))
         refuse(is_bad, history, "y", "counts are whole numbers from 0 to 2^53, or NaN where missing")
         return FittedCountAutoregression(self, history, regressors)
@@ -104,7 +104,8 @@ class FittedCountAutoregression:
     """
 
     def __init__(self, model: CountAutoregression, history: Floats, regressors: ArrayLike | None) -> None:
-        self._counts = np.atleast_2d(history)
+        self._closed = closed_positions(np.atleast_2d(history), model.period)
+        self._counts = np.where(self._is_closed(0, history.shape[-1]), np.nan, np.atleast_2d(history))
         self._regressors = read_regressors(regressors, *self._counts.shape)
         self._waves = seasonal_waves(model.period, model.harmonics)
         self._lags = (model.lags, model.mean_lags)
@@ -159,8 +160,16 @@ class FittedCountAutoregression:
             (horizon, paths, seed_number(seed)),
             thread_count(self._threads),
         )
+        mean = np.where(self._is_closed(self._counts.shape[1], horizon), 0, mean.reshape(series, horizon))
         shape = (*self.size.shape, horizon)
         return NegativeBinomial(mean.reshape(shape), size.reshape(shape))
+
+    def _is_closed(self, first: int, steps: int) -> NDArray[np.bool_]:
+        is_closed = np.zeros((1, steps), bool)
+        # A model that was pickled by the first release has no such attribute.
+        for closed in getattr(self, "_closed", ()):
+            is_closed = is_closed | closed[:, np.arange(first, first + steps) % closed.shape[1]]
+        return is_closed
 
     def __repr__(self) -> str:
         return f"<FittedCountAutoregression of {len(self._counts):,} series: {', '.join(self.terms)}>"

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tiltcast._base.arguments import Floats, numbers, refuse
+
+# So rare that a thousand sparse series are unlikely to show one falsely closed weekday.
+_BY_CHANCE = 1e-5
 from tiltcast._base.errors import InputError
 
 
@@ -20,6 +23,26 @@ def seasonal_waves(periods: Sequence[float], harmonics: int) -> dict[str, tuple[
             if 2 * frequency != 1:
                 waves.setdefault((frequency, 0.25), f"sin {harmonic}/{period:g}")
     return {name: (float(frequency), phase) for (frequency, phase), name in waves.items()}
+
+
+def closed_positions(counts: Floats, periods: Sequence[float]) -> list[NDArray[np.bool_]]:
+    """For each whole period, the positions at which a series is always 0, and not by chance.
+
+    No wave can reach 0, so such steps are left out of the fit, and are forecast as 0.
+    """
+    found = []
+    for period in (
+        int(period) for period in periods if period.is_integer() and 2 * period <= counts.shape[1]
+    ):
+        padded = np.pad(counts, ((0, 0), (0, -counts.shape[1] % period)), constant_values=np.nan)
+        cycles = padded.reshape(len(counts), -1, period)
+        seen, events = (~np.isnan(cycles)).sum(axis=1), (cycles > 0).sum(axis=1)
+        open_steps = (seen * (events > 0)).sum(axis=1, keepdims=True)
+        zero_share = (open_steps - events.sum(axis=1, keepdims=True) + 0.5) / (open_steps + 1)
+        is_closed = (events == 0) & (open_steps > 0) & (seen > 1) & (zero_share**seen < _BY_CHANCE)
+        if is_closed.any():
+            found.append(is_closed)
+    return found
 
 
 def read_regressors(regressors: ArrayLike | None, series: int, length: int) -> Floats:

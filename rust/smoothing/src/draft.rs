@@ -9,9 +9,9 @@ use crate::spread::{Evidence, Past, Spread};
 use crate::structure::{Series, Structure};
 
 /// The likelihood is raised to this power: no model is true, and a wider average forecasts better.
-const TEMPER: f64 = 0.7;
+const TEMPER: f64 = 1.0;
 /// However long a history is, it counts as no more than about this many steps, for the same reason.
-const MOST_EVIDENCE: f64 = 150.0;
+const MOST_EVIDENCE: f64 = 240.0;
 /// The relatives together count as this many series like them.
 const RELATIVES: f64 = 1.0;
 /// No relative holds more than this against a model, in log likelihood, so that one odd series cannot veto it.

@@ -9,11 +9,11 @@ const LOCAL_GAIN: f64 = 0.1;
 /// The local level is at least this share of the overall one, or a lull would make any event an outlier.
 const LEAST_LOCAL_SHARE: f64 = 0.05;
 /// Variance grows as this power of the mean where noise is far above a Poisson's, whose power is 1.
-const LARGEST_POWER: f64 = 1.6;
+const LARGEST_POWER: f64 = 1.5;
 /// An error of this many typical changes is an outlier, and moves the states no more than one of that size.
 const OUTLIER: f64 = 2.5;
 /// A step whose factor is below this says less about the level, in proportion.
-const FULL_TRUST: f64 = 0.6;
+const FULL_TRUST: f64 = 0.9;
 /// The weight of a step halves over this share of the history,
 const MEMORY_SHARE: f64 = 0.4;
 /// and this many steps more, so that a short history counts nearly in full.

@@ -9,11 +9,11 @@ pub const HORIZONS: usize = 6;
 /// They are measured on at most this many of the latest steps; older ones would weigh next to nothing.
 const LONGEST: usize = 400;
 /// The scale of errors is the mean of two estimates, whose weights halve over these many steps.
-const MEMORIES: [f64; 2] = [12.0, 80.0];
+const MEMORIES: [f64; 2] = [10.0, 80.0];
 /// The share of the first of them.
-const RECENT_SHARE: f64 = 0.4;
+const RECENT_SHARE: f64 = 0.5;
 /// An error counts for no more than this many root mean squares: the best quantiles ignore the far tail.
-const LARGEST_ERROR: f64 = 3.0;
+const LARGEST_ERROR: f64 = 2.5;
 /// A series' own growth of variance is believed by half once it rests on this many separate errors.
 const OWN_ERRORS: f64 = 15.0;
 /// The share of the growth that its relatives show beyond their models' that a series is expected to show.

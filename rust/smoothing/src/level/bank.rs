@@ -15,17 +15,17 @@ pub const SETTLED: usize = 128;
 /// The gain at which each model of a family would settle with no slope and no transient,
 const LEVEL_GAINS: [f64; WIDTH] = [0.008, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.98];
 /// and the log prior of each.
-const LEVEL_PRIOR: [f64; WIDTH] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+const LEVEL_PRIOR: [f64; WIDTH] = [-0.5, -0.3, 0.0, 0.3, 0.6, 0.0, 0.0, 0.0];
 
 /// The kinds of slope are none, a steady drift, a wandering drift, a passing run and a smooth curve.
 /// Each has an entry of `DAMPINGS`,
 const SLOPE_DAMPING: [usize; 5] = [0, 0, 0, 1, 0];
 /// a variance at the start, as a share of one step's noise,
-const SLOPE_START: [f64; 5] = [0.0, 0.1, 0.5, 0.3, 30.0];
+const SLOPE_START: [f64; 5] = [0.0, 0.16, 0.5, 0.3, 30.0];
 /// a variance of its shocks, as a share of the level's times the level's gain,
-const SLOPE_SHOCK: [f64; 5] = [0.0, 0.0001, 0.02, 0.2, 1.5];
+const SLOPE_SHOCK: [f64; 5] = [0.0, 0.0001, 0.013, 0.32, 0.94];
 /// and a log prior.
-const SLOPE_PRIOR: [f64; 5] = [0.0, 0.0, -1.0, -0.5, -2.0];
+const SLOPE_PRIOR: [f64; 5] = [0.0, -1.0, 0.0, -0.5, -2.0];
 
 /// The kinds of transient are none, a quick one and a slow one. Each has a share of the passing noise,
 const TRANSIENT_SHARE: [f64; 3] = [0.0, 0.7, 0.7];
@@ -36,10 +36,12 @@ const TRANSIENT_PRIOR: [f64; 3] = [0.0, 0.0, -0.5];
 const KINDS: [(usize, usize); FAMILIES] =
     [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (2, 0), (2, 1), (3, 0), (3, 1), (4, 0), (0, 3)];
 
-pub type Lanes = [f64; WIDTH];
+/// A number for each model.
+pub type Lanes = [f64; LANES];
 
-/// One family's gains at one observation.
-#[derive(Clone, Copy, Default)]
+/// The models' gains at one observation.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
 pub struct Gains {
     pub level: Lanes,
     pub slope: Lanes,
@@ -50,6 +52,7 @@ pub struct Gains {
 }
 
 /// A family's entries of `DAMPINGS` and `DECAYS`.
+#[inline(always)]
 pub fn rates(family: usize) -> (usize, usize) {
     (SLOPE_DAMPING[KINDS[family].0], usize::from(KINDS[family].1 >= 2))
 }
@@ -57,9 +60,9 @@ pub fn rates(family: usize) -> (usize, usize) {
 /// The candidate models.
 #[derive(Clone)]
 pub struct Bank {
-    level_gains: Lanes,
+    level_gains: [f64; WIDTH],
     /// The gains for each observation in turn.
-    table: Vec<[Gains; FAMILIES]>,
+    table: Vec<Gains>,
 }
 
 impl Bank {
@@ -72,15 +75,18 @@ impl Bank {
         }
     }
 
-    fn new(level_gains: Lanes) -> Self {
-        let mut table = vec![[Gains::default(); FAMILIES]; SETTLED];
-        (0..LANES).for_each(|lane| fill(&mut table, lane / WIDTH, lane % WIDTH, level_gains[lane % WIDTH]));
+    fn new(level_gains: [f64; WIDTH]) -> Self {
+        let zeros = [0.0; LANES];
+        let blank =
+            Gains { level: zeros, slope: zeros, transient: zeros, precision: zeros, log_precision: zeros };
+        let mut table = vec![blank; SETTLED];
+        (0..LANES).for_each(|lane| fill(&mut table, lane, level_gains[lane % WIDTH]));
         Self { level_gains, table }
     }
 
-    /// Each family's gains after `seen` observations.
+    /// The gains after `seen` observations.
     #[inline(always)]
-    pub fn gains(&self, seen: f64) -> &[Gains; FAMILIES] {
+    pub fn gains(&self, seen: f64) -> &Gains {
         &self.table[(seen as usize).min(SETTLED - 1)]
     }
 
@@ -101,7 +107,8 @@ pub fn log_prior(lane: usize, trend: Option<bool>) -> f64 {
 }
 
 /// Riccati's recursion for one model, whose state is (level, slope, transient).
-fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize, gain: f64) {
+fn fill(table: &mut [Gains], lane: usize, gain: f64) {
+    let family = lane / WIDTH;
     let (slope, transient) = KINDS[family];
     let (damping, decay) = (DAMPINGS[rates(family).0], DECAYS[rates(family).1]);
     // With these two variances, a level alone has errors of variance 1.
@@ -114,10 +121,10 @@ fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize, gain: f64) 
         std::array::from_fn(|i| std::array::from_fn(|j| if i == j { start[i] } else { 0.0 }));
     let advance = |x: [f64; 3]| [x[0] + x[1], damping * x[1], decay * x[2]];
     let mut variance = 0.0;
-    for row in table.iter_mut() {
+    for gains in table.iter_mut() {
         let covariance = p.map(|row| row[0] + row[2]);
         variance = covariance[0] + covariance[2] + noise;
-        let gains = &mut row[family];
+
         [gains.level[lane], gains.slope[lane], gains.transient[lane]] = covariance.map(|c| c / variance);
         gains.precision[lane] = 1.0 / variance;
         let half: [[f64; 3]; 3] = std::array::from_fn(|i| {
@@ -126,7 +133,7 @@ fn fill(table: &mut [[Gains; FAMILIES]], family: usize, lane: usize, gain: f64) 
         p = std::array::from_fn(|j| advance(half.map(|row| row[j])));
         (0..3).for_each(|i| p[i][i] += shocks[i]);
     }
-    for gains in table.iter_mut().map(|row| &mut row[family]) {
+    for gains in table {
         gains.precision[lane] *= variance;
         gains.log_precision[lane] = gains.precision[lane].ln();
     }

@@ -1,98 +1,132 @@
-//! Runs the whole bank over a series, a family at a time in SIMD lanes.
+//! Runs the whole bank over a series. Each loop over the models is one that the compiler vectorises.
 
 use super::bank::{Bank, FAMILIES, Gains, LANES, Lanes, SETTLED, WIDTH, rates};
 use super::{DAMPINGS, DECAYS, State};
 use crate::noise::{Step, believed, huber};
 use crate::simd::vectorised;
 
-/// A family with less weight than this is left out of the average.
-const NEGLIGIBLE: f64 = 2e-3;
-/// Errors count by their square up to this share of the outlier cap, and by their size beyond it.
-const LOSS_KNEE: f64 = 0.6;
+/// Models are also judged on the mean of this many steps ahead, which shows slow mistakes that one step hides.
+const STRETCH: f64 = 6.0;
+/// Each separate stretch counts as this many single steps.
+const STRETCH_WEIGHT: f64 = 1.0;
 
-#[derive(Clone, Copy)]
-struct Family {
-    index: usize,
-    damping: f64,
-    decay: f64,
+/// Every model's state.
+#[repr(align(64))]
+struct Filters {
+    damping: Lanes,
+    decay: Lanes,
     level: Lanes,
     slope: Lanes,
     transient: Lanes,
     error: Lanes,
 }
 
-impl Family {
-    fn new(index: usize, first: f64) -> Self {
-        let (zeros, (damping, decay)) = ([0.0; WIDTH], rates(index));
-        let (damping, decay) = (DAMPINGS[damping], DECAYS[decay]);
-        Self { index, damping, decay, level: [first; WIDTH], slope: zeros, transient: zeros, error: zeros }
+impl Filters {
+    /// Every level starts at the first value that is trusted. Also gives the step after that one.
+    fn opening(steps: &[Step]) -> (Self, usize) {
+        let first = |least: f64| steps.iter().position(|step| !step.value.is_nan() && step.trust > least);
+        let (start, zeros) = (first(0.5).or(first(0.0)).unwrap_or(0), [0.0; LANES]);
+        let damping = std::array::from_fn(|lane| DAMPINGS[rates(lane / WIDTH).0]);
+        let decay = std::array::from_fn(|lane| DECAYS[rates(lane / WIDTH).1]);
+        let level = [steps[start].value; LANES];
+        (Self { damping, decay, level, slope: zeros, transient: zeros, error: zeros }, start + 1)
     }
 
+    /// Corrects the states by one step's error, and moves them to the next step.
     #[inline(always)]
     fn observe(&mut self, step: &Step, gains: &Gains) {
-        for lane in 0..WIDTH {
-            let error = step.value - self.level[lane] - self.transient[lane];
-            let taken = step.trust * believed(error, self.error[lane], step.cap);
-            self.level[lane] += gains.level[lane] * taken;
-            self.slope[lane] += gains.slope[lane] * taken;
-            self.transient[lane] += gains.transient[lane] * taken;
+        let Step { value, trust, cap, .. } = *step;
+        if value.is_nan() {
+            return (0..LANES).for_each(|lane| self.advance(lane, gains, 0.0));
+        }
+        for lane in 0..LANES {
+            let error = value - self.level[lane] - self.transient[lane];
+            self.advance(lane, gains, trust * believed(error, self.error[lane], cap));
             self.error[lane] = error;
         }
     }
 
     #[inline(always)]
-    fn advance(&mut self) {
-        for lane in 0..WIDTH {
-            self.level[lane] += self.slope[lane];
-            self.slope[lane] *= self.damping;
-            self.transient[lane] *= self.decay;
+    fn advance(&mut self, lane: usize, gains: &Gains, taken: f64) {
+        let slope = self.slope[lane] + gains.slope[lane] * taken;
+        self.level[lane] += gains.level[lane] * taken + slope;
+        self.slope[lane] = slope * self.damping[lane];
+        self.transient[lane] = (self.transient[lane] + gains.transient[lane] * taken) * self.decay[lane];
+    }
+}
+
+/// Each model's errors in the mean of the next `STRETCH` steps.
+struct Stretches {
+    /// What a unit of slope and of transient add to that mean.
+    slope: Lanes,
+    transient: Lanes,
+    losses: Lanes,
+    total: f64,
+}
+
+impl Stretches {
+    fn new(filters: &Filters) -> Self {
+        let mean_left = |rate: f64| (1.0 - rate.powi(STRETCH as i32)) / (1.0 - rate) / STRETCH;
+        let slope = filters.damping.map(|rate| (1.0 - mean_left(rate)) / (1.0 - rate));
+        Self { slope, transient: filters.decay.map(mean_left), losses: [1e-12; LANES], total: 0.0 }
+    }
+
+    #[inline(always)]
+    fn judge(&mut self, filters: &Filters, ahead: &[Step]) {
+        let Some(ahead) = ahead.get(..STRETCH as usize) else { return };
+        let trust: f64 = ahead.iter().map(|step| step.trust).sum();
+        let mean = ahead.iter().map(|step| step.trust * step.value).sum::<f64>() / trust;
+        if mean.is_nan() {
+            return;
+        }
+        let Step { weight, scale, cap, .. } = ahead[ahead.len() / 2];
+        self.total += weight;
+        let weight = weight / (scale * scale);
+        for lane in 0..LANES {
+            let moved =
+                self.slope[lane] * filters.slope[lane] + self.transient[lane] * filters.transient[lane];
+            self.losses[lane] += weight * huber(mean - filters.level[lane] - moved, cap);
         }
     }
 }
 
-/// The first value that is trusted, at which every level starts, and its step.
-fn opening(steps: &[Step]) -> (usize, f64) {
-    let first = |least: f64| steps.iter().position(|step| !step.value.is_nan() && step.trust > least);
-    let start = first(0.5).or(first(0.0)).unwrap_or(0);
-    (start, steps[start].value)
-}
-
 /// Each model's log likelihood, with its own best scale of noise, and the number of steps that it rests on.
-pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> ([f64; LANES], f64) {
-    let (start, first) = opening(steps);
-    let mut families: [Family; FAMILIES] = std::array::from_fn(|index| Family::new(index, first));
-    let (mut losses, mut log_precisions) = ([[1e-12; WIDTH]; FAMILIES], [[0.0; WIDTH]; FAMILIES]);
-    let (mut seen, mut total) = (1.0, 0.0);
+pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> (Lanes, f64) {
     vectorised(
         #[inline(always)]
         || {
-            for step in &steps[start + 1..] {
+            let (mut filters, informed) = Filters::opening(steps);
+            let (mut losses, mut log_precisions) = ([1e-12; LANES], [0.0; LANES]);
+            let (mut seen, mut total) = (1.0, 0.0);
+            let mut stretches = Stretches::new(&filters);
+            for (t, step) in steps.iter().enumerate().skip(informed) {
+                if (steps.len() - t) % 2 == 0 && seen > 3.0 {
+                    stretches.judge(&filters, &steps[t..]);
+                }
+                let gains = bank.gains(seen);
+                filters.observe(step, gains);
                 if step.value.is_nan() {
-                    families.iter_mut().for_each(Family::advance);
                     continue;
                 }
-                let row = bank.gains(seen);
-                let (weight, knee) = (step.weight / (step.scale * step.scale), LOSS_KNEE * step.cap);
-                for ((family, gains), loss) in families.iter_mut().zip(row).zip(&mut losses) {
-                    family.observe(step, gains);
-                    family.advance();
-                    for lane in 0..WIDTH {
-                        loss[lane] += weight * gains.precision[lane] * huber(family.error[lane], knee);
-                    }
+                let weight = step.weight / (step.scale * step.scale);
+                for (lane, loss) in losses.iter_mut().enumerate() {
+                    *loss += weight * gains.precision[lane] * huber(filters.error[lane], step.cap);
                 }
                 if (seen as usize) < SETTLED {
-                    for (sums, gains) in log_precisions.iter_mut().zip(row) {
-                        sums.iter_mut()
-                            .zip(gains.log_precision)
-                            .for_each(|(sum, log)| *sum += step.weight * log);
-                    }
+                    log_precisions
+                        .iter_mut()
+                        .zip(&gains.log_precision)
+                        .for_each(|(sum, log)| *sum += step.weight * log);
                 }
                 (seen, total) = (seen + step.trust, total + step.weight);
             }
+            let far = STRETCH_WEIGHT * stretches.total * 2.0 / STRETCH;
+            let twice = |lane: usize| {
+                log_precisions[lane] - total * losses[lane].ln() - far * stretches.losses[lane].ln()
+            };
+            (std::array::from_fn(|lane| twice(lane) / 2.0), total)
         },
-    );
-    let (losses, log_precisions) = (losses.as_flattened(), log_precisions.as_flattened());
-    (std::array::from_fn(|lane| 0.5 * (log_precisions[lane] - total * losses[lane].ln())), total)
+    )
 }
 
 /// The weighted average of the bank.
@@ -107,72 +141,41 @@ pub struct Average {
 }
 
 /// Averages the models by `weights`, which add up to 1.
-pub fn average(bank: &Bank, steps: &[Step], weights: &[f64; LANES]) -> Average {
-    let (start, first) = opening(steps);
-    let mut kept: Vec<(Family, Lanes)> = (0..FAMILIES)
-        .map(|index| (Family::new(index, first), std::array::from_fn(|lane| weights[index * WIDTH + lane])))
-        .filter(|(_, weights): &(Family, Lanes)| weights.iter().sum::<f64>() > NEGLIGIBLE)
-        .collect();
-    let total: f64 = kept.iter().flat_map(|(_, weights)| weights).sum();
-    kept.iter_mut().flat_map(|(_, weights)| weights).for_each(|weight| *weight /= total);
-
-    let mut states = Vec::with_capacity(steps.len() + 1);
-    states.resize(start + 2, State { level: first, ..State::default() });
-    let mut seen = 1.0;
+pub fn average(bank: &Bank, steps: &[Step], weights: &Lanes) -> Average {
     vectorised(
         #[inline(always)]
         || {
-            for step in &steps[start + 1..] {
-                let row = bank.gains(seen);
-                let mut sum = Sum::default();
-                for (family, weights) in &mut kept {
-                    if !step.value.is_nan() {
-                        family.observe(step, &row[family.index]);
-                    }
-                    family.advance();
-                    sum.add(family.index, weights, [&family.level, &family.slope, &family.transient]);
-                }
-                states.push(sum.state());
+            let (mut filters, informed) = Filters::opening(steps);
+            let mut states = Vec::with_capacity(steps.len() + 1);
+            states.resize(informed + 1, State { level: filters.level[0], ..State::default() });
+            let mut seen = 1.0;
+            for step in &steps[informed..] {
+                filters.observe(step, bank.gains(seen));
+                states.push(weighted(weights, &filters.level, &filters.slope, &filters.transient));
                 seen += if step.value.is_nan() { 0.0 } else { step.trust };
             }
+            let Gains { level, slope, transient, .. } = bank.gains(seen);
+            let last_error = filters.error.iter().zip(weights).map(|(error, weight)| error * weight).sum();
+            Average { states, informed, gains: weighted(weights, level, slope, transient), last_error }
         },
-    );
-    let (row, mut sum) = (bank.gains(seen), Sum::default());
-    for (family, weights) in &kept {
-        let gains = &row[family.index];
-        sum.add(family.index, weights, [&gains.level, &gains.slope, &gains.transient]);
-    }
-    let last_error =
-        kept.iter().flat_map(|(family, weights)| family.error.iter().zip(weights).map(|(e, w)| e * w)).sum();
-    Average { states, informed: start + 1, gains: sum.state(), last_error }
+    )
 }
 
-/// A `State` that is still spread over the lanes.
-#[derive(Default)]
-struct Sum {
-    level: Lanes,
-    slopes: [Lanes; 2],
-    transients: [Lanes; 2],
-}
-
-impl Sum {
-    #[inline(always)]
-    fn add(&mut self, family: usize, weights: &Lanes, [level, slope, transient]: [&Lanes; 3]) {
-        let (damping, decay) = rates(family);
-        for lane in 0..WIDTH {
-            self.level[lane] += weights[lane] * level[lane];
-            self.slopes[damping][lane] += weights[lane] * slope[lane];
-            self.transients[decay][lane] += weights[lane] * transient[lane];
-        }
+#[inline(always)]
+fn weighted(weights: &Lanes, level: &Lanes, slope: &Lanes, transient: &Lanes) -> State {
+    let (mut levels, mut slopes, mut transients) = ([0.0; WIDTH], [[0.0; WIDTH]; 2], [[0.0; WIDTH]; 2]);
+    for family in 0..FAMILIES {
+        let add = |sums: &mut [f64; WIDTH], values: &Lanes| {
+            (0..WIDTH).for_each(|k| sums[k] += weights[family * WIDTH + k] * values[family * WIDTH + k]);
+        };
+        add(&mut levels, level);
+        add(&mut slopes[rates(family).0], slope);
+        add(&mut transients[rates(family).1], transient);
     }
-
-    #[inline(always)]
-    fn state(&self) -> State {
-        let total = |x: &Lanes| ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
-        State {
-            level: total(&self.level),
-            slopes: [total(&self.slopes[0]), total(&self.slopes[1])],
-            transients: [total(&self.transients[0]), total(&self.transients[1])],
-        }
+    let total = |x: [f64; WIDTH]| ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+    State {
+        level: total(levels),
+        slopes: [total(slopes[0]), total(slopes[1])],
+        transients: [total(transients[0]), total(transients[1])],
     }
 }

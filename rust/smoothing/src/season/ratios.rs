@@ -4,13 +4,13 @@ use super::Season;
 use crate::inputs::{observed, observed_mean, recency};
 
 /// A season needs this many cycles of history: the overlap is what tells it from noise.
-const FEWEST_CYCLES: f64 = 1.45;
+const FEWEST_CYCLES: f64 = 1.4;
 /// A cycle's weight halves over this many cycles,
-const MEMORY_CYCLES: f64 = 4.0;
+const MEMORY_CYCLES: f64 = 2.5;
 /// and this many steps more: a weekly pattern outlasts many weeks.
-const MEMORY_STEPS: f64 = 60.0;
+const MEMORY_STEPS: f64 = 38.0;
 /// A ratio further than this many mean deviations from its position's mean is pulled in.
-const OUTLIER: f64 = 3.5;
+const OUTLIER: f64 = 2.5;
 /// A position is closed if it saw nothing where this many events were due.
 const EVENTS_DUE: f64 = 6.0;
 /// The share of its last slope at which the moving average is continued to the ends.

@@ -17,7 +17,7 @@ const SMALLEST_SIZE: f64 = 0.3;
 const SIZE_RATIO: f64 = 4.0;
 const SIZES: usize = 12;
 /// The log prior of having no waves of one's own, beside 0 for each size and decay.
-const NONE_PRIOR: f64 = 1.5;
+const NONE_PRIOR: f64 = 0.5;
 /// Noise measured on few cycles is too low, as the moving average has taken some: by `1 + this / cycles²`.
 const FEW_CYCLES: f64 = 2.0;
 /// A harmonic's noise is pooled with its neighbours', which together count as this many cycles.
