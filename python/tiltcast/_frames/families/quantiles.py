@@ -9,7 +9,7 @@ import numpy as np
 from tiltcast._base.columns import Floats, Indices, group
 from tiltcast._base.limits import DEFAULT_TOLERANCE
 from tiltcast._base.threads import thread_count
-from tiltcast._distributions import Distribution, Quantiles, concat
+from tiltcast._distributions import Distribution, Poisson, Quantiles, concat
 from tiltcast._distributions.moments import SUPPORTS, Mask, Recipe
 from tiltcast._frames.families.support import kept_mean, onto_support, warn_of_fractions
 from tiltcast._frames.keys import some_places
@@ -91,6 +91,9 @@ def _with_mean(levels: Floats, support: str, quantiles: Floats, mean: Floats) ->
     gaps = mean - known.mean()
     if len(far := np.flatnonzero(gaps > _WIDEST_TILT * np.sqrt(known.var()))):
         known = _replaced(known, far, _long_tailed(levels, quantiles[rows[far]], gaps[far], support))
+    # Quantiles that are all 0 give no shape. A Poisson is the plainest count that agrees with them.
+    if support == "count" and len(rare := np.flatnonzero((top[rows] < 0.5) & (np.exp(-mean) >= levels[-1]))):
+        known = _replaced(known, rare, Poisson(mean[rare]))
     tilted, missed = known._tilted(mean, DEFAULT_TOLERANCE, thread_count())
     if (missed & (np.abs(gaps) > DEFAULT_TOLERANCE * np.abs(mean))).any():
         warnings.warn("Some means lie too far outside their quantiles, and were not used", stacklevel=2)

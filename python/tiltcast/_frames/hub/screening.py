@@ -133,7 +133,7 @@ class _Target:
             middles = (np.bincount(cells, numbers, size) / np.bincount(cells, minlength=size)).reshape(
                 batch.shape
             )
-            outcomes = numbers[kinds != KINDS.index("mean")]
+            outcomes = numbers[np.isin(kinds, [KINDS.index("quantile"), KINDS.index("sample")])]
             is_whole = bool(len(outcomes) and not (outcomes % 1).any())
         if names is None or not len(numbers):
             return cls("sum", numbers, is_whole, middles)
