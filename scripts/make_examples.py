@@ -66,12 +66,12 @@ def admissions(random: np.random.Generator) -> pd.DataFrame:
 
 
 def hub(history: pd.DataFrame) -> pd.DataFrame:
-    """Each location's latest weeks carried forward, with the nation's model expecting faster growth."""
+    """Each location's latest weeks carried forward, with the nation's model expecting 8% more."""
     recent = history[history["date"] > history["date"].max() - pd.Timedelta(weeks=3)]
     made, rows = history["date"].max() + pd.Timedelta(weeks=1), []
     for location, latest in recent.groupby("location")["value"].mean().items():
         for horizon in range(3):
-            mean = latest * (1.12 if location == "US" else 1.03) ** (horizon + 2)
+            mean = latest * 1.04 ** (horizon + 2) * (1.08 if location == "US" else 1)
             keys = [
                 made,
                 "wk inc flu hosp",
