@@ -85,9 +85,10 @@ def require_distributions(hierarchy: Hierarchy, means: Floats, bases: Bases | No
     """Refuses an aggregate that has a mean and no distribution."""
     is_bare = ~np.isnan(means) if bases is None else ~np.isnan(means) & (bases[1].reshape(means.shape) < 0)
     if is_bare.any():
-        where = place(int(np.flatnonzero(is_bare)[-1]), means.shape, hierarchy.upper)
+        rows = np.flatnonzero(is_bare.reshape(len(means), -1).any(axis=1))
         raise InputError(
-            f"N{where[1:]}: this method needs the node's whole base distribution, but has only its mean"
+            f"For {listing(hierarchy.upper[row] for row in rows)}, this method needs the node's whole base "
+            "distribution, but has only its mean"
         )
 
 
