@@ -196,7 +196,7 @@ class LabelledForecast:
                 that out.
             outcomes: A table as in `score`, to mark what happened.
             target: Its column of values.
-            history: How many past steps to show. By default six times the steps ahead, and at least 48.
+            history: How many past steps to show. By default four times the steps ahead, and at least 48.
             coverage: The probabilities of the central intervals.
             ax: Matplotlib axes; by default those of a new figure.
 

@@ -15,7 +15,7 @@ from tiltcast._views.fan import fan
 from tiltcast._views.style import plain
 
 # Enough history to show a season or a trend, and little enough to leave the forecast room.
-_PAST_PER_STEP, _LEAST_PAST = 6, 48
+_PAST_PER_STEP, _LEAST_PAST = 4, 48
 _TICKS = 5
 
 
