@@ -180,7 +180,7 @@ def test_date_spellings(column, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["2024-04", "Apr 2024", "04/2024", "202404", "2024Q2", "Q2 2024", "2024-W14"]
+    "text", ["2024-04", "Apr 2024", "Apr-24", "2024M04", "04/2024", "202404", "2024Q2", "Q2 2024", "2024-W14"]
 )
 def test_a_period_is_its_first_day(column, text):
     assert column([text]).times("x").to_list() == [date(2024, 4, 1)]

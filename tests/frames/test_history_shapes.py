@@ -99,6 +99,15 @@ def test_a_year_column_beside_the_time(name, periods, last):
     assert (series(result), str(result[name][-1])) == ([4, 3, 5, 1], last)
 
 
+def test_a_year_that_describes_a_series_is_not_its_time():
+    cars = pl.DataFrame(
+        {"yard": list("aaabbb"), "model_year": [2019] * 3 + [2021] * 3, "week": [1, 2, 3] * 2, "y": 2}
+    )
+    assert tc.aggregate_frame(cars, "yard", time="week").rows()[:3] == [
+        ("Total", week, 4) for week in (1, 2, 3)
+    ]
+
+
 def test_numbers_that_start_again_each_year_must_say_what_they_are():
     frame = pl.DataFrame({"yard": "ash", "year": [2023, 2023, 2024, 2024], "ds": [7, 8, 1, 2], "y": 1})
     with pytest.raises(tc.InputError, match="'ds' starts again with each 'year'"):
@@ -168,7 +177,7 @@ def test_running_totals_are_noticed_and_differenced(start):
 
 
 def test_a_population_is_not_taken_for_a_running_total():
-    people = (5e6 * 1.01 ** np.arange(60)).round()
+    people = (5e6 * 1.01 ** np.arange(60) + np.random.default_rng(1).normal(0, 9e3, 60)).round()
     assert summed(running(people)) == people.tolist()
 
 

@@ -28,18 +28,21 @@ def read_history(job: Job, target: str, others: list[str], *, by_local_day: bool
     if may_be_wide and not table.has(parts[0]) and (columns := _time_columns(job, table)):
         return side_by_side([*map(table.labels, job.labels), *columns]), job.time
     if job.time == TIME and not table.has(TIME):
-        raise _absent(table, "--time", TIME)
+        raise _absent(table, "--time", TIME, "name the columns by their dates, as in 2024-01-31")
     times = _times(table, parts, [*job.labels, *values], by_local_day)
     if may_be_wide and (columns := _series_columns(job, table, times)):
         return side_by_side([*times, *columns]), times[0].name
     if target == "y" and not table.has(target):
-        raise _absent(table, "--target", target)
+        raise _absent(
+            table, "--target", target, "give each time one row and name the series' columns as --levels"
+        )
     return side_by_side([*times, *map(table.labels, job.labels), *table.numbers(values)]), times[0].name
 
 
-def _absent(table: Table, option: str, name: str) -> InputError:
+def _absent(table: Table, option: str, name: str, wide: str) -> InputError:
     return InputError(
-        f"{table.name} has no column {name!r}. Set {option} to one of {listing(table.columns, most=12)}"
+        f"{table.name} has no column {name!r}. Set {option} to one of {listing(table.columns, most=12)}. "
+        f"Or, for a wide table, {wide}"
     )
 
 
@@ -63,14 +66,14 @@ def _times(table: Table, parts: list[str], taken: list[str], by_local_day: bool)
             raise InputError(f"{table.name}, column {name!r} holds no weeks, months or quarters.")
         return [table.times(name, by_local_day=by_local_day)]
     periods = table.times(name, or_text=True)
-    return [periods, *(table.times(year).alias(year if len(parts) == 1 else "year") for year in years)]
+    return [periods, *(table.text(year).alias(year if len(parts) == 1 else "year") for year in years)]
 
 
 def _time_columns(job: Job, table: Table) -> list[pl.Series]:
     """The columns of a table that has one for each time, named as the frame functions spell times."""
     names = table.others(job.labels)
     if (years := year_columns(names)) and (periods := period_columns(names)):
-        return [table.times(years[0]), *table.numbers(periods)]
+        return [table.text(years[0]), *table.numbers(periods)]
     heads = {name: str(step) for name, step in step_columns(names).items()}
     heads = heads or {name: name for name in names if looks_like_date(name, job.dates)}
     if len(heads) < LEAST_TIME_COLUMNS:

@@ -136,6 +136,8 @@ def _day(text: str, formats: list[str]) -> datetime | None:
         with suppress(ValueError):
             return datetime.fromisocalendar(int(week[1]), int(week[2]), 1)
         return None
+    if re.fullmatch(r"[A-Z]{3}-\d\d", text):  # how spreadsheets show a month
+        return _strptime(text, ["%b-%y"])
     if month := re.fullmatch(r"(\d{4})\W?M(\d\d?)", text):
         return _strptime(f"{month[1]} {month[2]}", ["%Y %m"])
     words = re.sub(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(ST|ND|RD|TH)\b", "", text)

@@ -40,7 +40,7 @@ class Placement:
 def first_steps(known: np.ndarray) -> Indices:
     """Where each series starts: past the end, if it never does."""
     first = known.argmax(axis=1)
-    return np.where(known[np.arange(len(known)), first], first, known.shape[1])
+    return np.asarray(np.where(known[np.arange(len(known)), first], first, known.shape[1]))
 
 
 def sum_up(hierarchy: Hierarchy, grid: Floats, starts: Indices) -> None:

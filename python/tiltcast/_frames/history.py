@@ -105,7 +105,7 @@ class Measure:
         """One for each `by` group. Labels and times are read once each, however many rows repeat them."""
         if keys.time is None:
             raise InputError("A history needs a time column")
-        if with_year(frame, keys.time, [*keys.by, *keys.node_columns, self.target]) is not frame:
+        if with_year(frame, keys.time, [*keys.by, *keys.node_columns], self.target) is not frame:
             # Only on Spark, where a result's types are fixed before any row is seen.
             raise InputError(f"Column {keys.time!r} holds only a part of the year. Make one column of dates")
         stamps = distinct_rows(frame, [keys.time])
@@ -142,7 +142,7 @@ def _series_with_values(frame: Frame, keys: Keys, series: Distinct, target: Seri
     if len(empty := series.examples[~has_value]):
         names = listing(describe(frame, [*keys.by, *keys.levels], empty[:4]), len(empty), most=4)
         warnings.warn(
-            f"{target.name!r} has no value at all for {names}, so no sum includes them.", stacklevel=2
+            f"{target.name!r} has no value at all for {names}, which is left out of every sum.", stacklevel=2
         )
     return series.examples[has_value]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tiltcast._base.columns import Floats, Indices
 from tiltcast._base.errors import InputError
+from tiltcast._frames.calendar import Calendar
 from tiltcast._frames.keys import Part
 from tiltcast._frames.running_totals import look_cumulative
 
@@ -60,7 +61,7 @@ def repeats_as_a_log(cells: Indices, place: Callable[[int], str]) -> bool:
         found = f"Each series has {np.bincount(counts).argmax()} rows at a time, as for {where}"
         advice = "If another column tells different measures apart, keep the rows of one"
     elif len(repeated) < _LEAST_REPEATED * len(counts):
-        found = f"There are duplicate rows for {where} ({len(repeated):,} such cases in all)"
+        found = f"There are duplicate rows for {where} (cases in all: {len(repeated):,})"
         advice = "If they were entered twice, remove them"
     else:
         return True
@@ -89,20 +90,24 @@ def warn_of_falls(target: str, falls: Floats, place: Place) -> None:
         node, step = divmod(int(falls.argmax()), falls.shape[1])
         warnings.warn(
             f"The running total {target!r} falls by {falls.max():.12g} for {place(node, step)} "
-            f"({np.count_nonzero(falls):,} such falls in all). A fall is taken for a correction, and that "
+            f"(falls in all: {np.count_nonzero(falls):,}). A fall is taken for a correction, and that "
             "step's increase for 0.",
             stacklevel=2,
         )
 
 
-def warn_of_misread_rows(measure: Measure, part: Part, leaves: Floats) -> None:
+def warn_of_misread_rows(measure: Measure, part: Part, leaves: Floats, calendar: Calendar) -> None:
     if measure.per is not None and 0 < np.nanmax(leaves) < 1:
         warnings.warn(
             f"{measure.target!r} is always under 1, and is divided by {measure.per!r}. "
             "If it is a rate already, give that column as `weight` and not as `per`.",
             stacklevel=2,
         )
-    if not measure.cumulative and measure.weight is None and look_cumulative(leaves):
+    if (
+        not measure.cumulative
+        and measure.weight is None
+        and look_cumulative(leaves, has_seasons=bool(calendar.seasons))
+    ):
         warnings.warn(
             f"{measure.target!r} hardly ever falls{part.title and ' in '}{part.title}, as if it held running "
             "totals. If it does, set `cumulative` to forecast what each step adds.",

@@ -55,11 +55,12 @@ class Keys:
         by: str | Sequence[str] | None,
         total: str | Sequence[str] | None,
     ) -> "Keys":
-        total, *others = total or [None] if isinstance(total, list | tuple) else [total]
+        totals: list[Any] = list(total) if isinstance(total, list | tuple) else [total]
+        root, *others = totals or [None]
         groups = [by] if isinstance(by, str) else list(by or ())
         if isinstance(hierarchy, str | list | tuple):
-            keys = cls(None, level_chains(hierarchy), id, time, groups, total, tuple(others))
-        elif total is not None:
+            keys = cls(None, level_chains(hierarchy), id, time, groups, root, tuple(others))
+        elif root is not None:
             raise InputError("total goes with level columns; a given hierarchy has its own names")
         elif isinstance(hierarchy, Mapping):
             keys = cls(Hierarchy.from_children(hierarchy), [], id, time, groups, None)

@@ -57,7 +57,7 @@ class Observations:
         for grid, other in zip(grids[1:] + grids[:1], grids, strict=True) if len(grids) > 1 else ():
             grid[np.isnan(other)] = np.nan
         starts = self._fill_gaps(grids)
-        checks.warn_of_misread_rows(measure, self.part, grids[0][uppers:])
+        checks.warn_of_misread_rows(measure, self.part, grids[0][uppers:], self.calendar)
         given = np.unique(self.part.nodes[self.part.nodes < uppers])
         for grid in grids:
             published = grid[given]
@@ -106,7 +106,9 @@ class Observations:
 
         _, nodes, steps = self.placement.cells()
         if not self.may_be_log:
-            check_unique(nodes * self.length + steps, place, checks.IF_A_LOG)
+            check_unique(
+                nodes * self.length + steps, place, "" if self.measure.cumulative else checks.IF_A_LOG
+            )
         self.is_log = checks.repeats_as_a_log(nodes * self.length + steps, place)
         dates = self.calendar.local(np.arange(2))
         if self.is_log and dates is not None and dates[1] - dates[0] <= DAY:
@@ -174,10 +176,9 @@ class Observations:
         edges = self._periods()
         is_seen = _sums(has_row, edges) > 0
         sums = [np.where(is_seen, _sums(np.where(has_row, grid, 0), edges), np.nan) for grid in grids]
-        is_new = ~is_seen.any(axis=1)
-        is_new[: self.uppers] = False
-        is_new &= np.isin(np.arange(len(is_new)), self.part.nodes)
-        self._keep_newcomers(sums, np.flatnonzero(is_new), [0.0] * len(sums))
+        leaves = self.part.nodes[self.part.nodes >= self.uppers]
+        new = np.intersect1d(leaves, np.flatnonzero(is_seen.sum(axis=1) == 0))
+        self._keep_newcomers(sums, new, [np.zeros(len(new))] * len(sums))
         return sums
 
     def _by_period(self, grids: list[Floats]) -> list[Floats]:
@@ -191,7 +192,7 @@ class Observations:
         )
         return sums
 
-    def _keep_newcomers(self, sums: list[Floats], nodes: Indices, so_far: list[Floats] | list[float]) -> None:
+    def _keep_newcomers(self, sums: list[Floats], nodes: Indices, so_far: list[Floats]) -> None:
         for grid, values in zip(sums, so_far, strict=True):
             grid[nodes, -1] = values
         if names := [self.part.hierarchy.nodes[node] for node in nodes[nodes >= self.uppers]]:

@@ -7,10 +7,11 @@ from tiltcast._base.columns import Floats
 _LEAST_RISES = 12  # a series that wanders rises this often in a row once in 4,000
 _LEAST_STEPS_A_FALL = 20  # published totals are corrected downwards, but seldom
 _LEAST_GROWTH = 3.0  # a population or a stock rises steadily too, but seldom this much
+_LEAST_UNEVEN = 0.1  # Poisson counts of up to 200 a step change by more than this share of their mean
 _MOST_SAMPLED = 200  # series enough to tell, at no cost on a large table
 
 
-def look_cumulative(leaves: Floats) -> bool:
+def look_cumulative(leaves: Floats, *, has_seasons: bool) -> bool:
     """Whether the series all but never fall, and grow as only a sum over time does."""
     sample = leaves[:: 1 + len(leaves) // _MOST_SAMPLED]
     changes = np.diff(sample, axis=1)
@@ -21,8 +22,10 @@ def look_cumulative(leaves: Floats) -> bool:
     if np.nansum(high) >= _LEAST_GROWTH * np.nansum(low):
         return True
     # A late stretch of a running total grows little, but its steps are as uneven as counts are.
+    # By the year, so are a population's.
     steps = np.nansum(changes, axis=0)
-    return bool(len(steps) >= 2 * _LEAST_RISES and not falls and np.diff(steps).std() > 0.1 * steps.mean())
+    is_long = has_seasons and len(steps) >= 2 * _LEAST_RISES
+    return bool(is_long and not falls and np.diff(steps).std() > _LEAST_UNEVEN * steps.mean())
 
 
 def increases(totals: Floats, *, carry_forward: bool) -> tuple[Floats, Floats]:

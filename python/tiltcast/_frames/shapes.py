@@ -32,6 +32,7 @@ _HEADINGS = (
     "%d.%m.%Y",
     "%Y/%m/%d",
     "%b %Y",
+    "%b-%y",
     "%B %Y",
     "%YM%m",
 )
@@ -42,16 +43,17 @@ def long_history(native: Any, keys: Keys, measure: Measure) -> tuple[Any, Keys]:
 
     A table without the target's column may be wide, with a column for each time or for each series.
     """
-    if spark.is_frame(native) or keys.time is None:
+    time = keys.time
+    if spark.is_frame(native) or time is None:
         return native, keys
     frame = as_frame(native)
     is_wide = measure.target not in frame.columns and measure.exposure is None
-    if keys.time in frame.columns:
-        frame = with_year(frame, keys.time, [*keys.by, *keys.node_columns, measure.target])
+    if time in frame.columns:
+        frame = with_year(frame, time, [*keys.by, *keys.node_columns], measure.target)
         if is_wide:
-            frame, keys = _from_series_columns(frame, keys, keys.time, measure.target)
+            frame, keys = _from_series_columns(frame, keys, time, measure.target)
     elif is_wide:
-        frame = _from_time_columns(frame, keys, keys.time, measure.target)
+        frame = _from_time_columns(frame, keys, time, measure.target)
     return frame.to_native(), keys
 
 
@@ -64,7 +66,7 @@ def _from_time_columns(frame: Frame, keys: Keys, time: str, target: str) -> Fram
         long = melted(
             frame, [*kept, years[0]], periods, nw.new_series(time, periods, backend=backend), target
         )
-        return _until_last_value(with_year(long, time, [*kept, target]), time, target)
+        return _until_last_value(with_year(long, time, kept, target), time, target)
     if steps := step_columns(others):
         names, times = list(steps), nw.new_series(time, np.array(list(steps.values())), backend=backend)
     else:
@@ -147,7 +149,7 @@ def _from_series_columns(frame: Frame, keys: Keys, time: str, target: str) -> tu
     names = [name for name in numeric if name not in kept]
     if not absent and len(keys.levels) > 1 and set(keys.levels) <= set(numeric):
         kept, level, names = [*keys.by, time], SERIES, keys.levels
-        names = [*names, *({keys.total} & set(numeric) - set(names))]  # type: ignore[list-item]
+        names = [*names, *(name for name in numeric if name == keys.total and name not in names)]
         wide_keys = replace(keys, chains=[[SERIES]])
     elif len(absent) == 1:
         level, wide_keys = absent[0], keys

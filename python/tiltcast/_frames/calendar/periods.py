@@ -25,7 +25,7 @@ def whole_periods(calendar: Calendar, steps: int, every: str, zone: Zone | None)
     letter, stride = PERIODS[every]
     origin = A_MONDAY.astype(f"datetime64[{letter}]")
     periods = (times.astype(origin.dtype) - origin).astype(np.int64) // stride
-    if every == "day" and np.diff(periods).min() == 1 < np.diff(periods).max():
+    if every == "day" and 0 < np.diff(periods).min() < np.diff(periods).max() < 7:
         return calendar, np.arange(steps + 1)  # days already, with some of each week left out
     if np.diff(periods).max() > 1:
         raise InputError(f"The times are more than a {every} apart, so they cannot be summed by {every}")

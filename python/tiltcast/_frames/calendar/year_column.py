@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from tiltcast._base.columns import Frame, Labels, frame_of, group, labels, text_series
+from tiltcast._base.columns import Frame, Indices, Labels, Series, frame_of, group, labels, text_series
 from tiltcast._base.errors import InputError, listing
 from tiltcast._frames.calendar.steps import MOMENT, Ticks
+from tiltcast._frames.distinct import distinct_rows
 
 _YEAR = re.compile(
     r"(.*[\W_]|iso|epi|mmwr|fiscal|cal)?(year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar)", re.IGNORECASE
@@ -33,35 +34,33 @@ def period_number(text: str) -> int | None:
     return int(found[1]) if found and int(found[1]) <= 53 else None
 
 
-def with_year(frame: Frame, time: str, taken: Sequence[str], *, always: bool = False) -> Frame:
+def with_year(
+    frame: Frame, time: str, keys: Sequence[str], target: str = "", *, always: bool = False
+) -> Frame:
     """The frame with whole times in the column `time`, if it held only their part of a year.
 
     Weeks become text like 2025-W21, and months and quarters their first days. Numbers that run on through
-    the years, or stay well within one, are steps already and are left as they are, unless `always`.
+    the years in every series of `keys`, or stay well within one year, are steps already. They are left as
+    they are, unless `always`.
     """
-    candidates = year_columns([name for name in frame.columns if name not in (time, *taken)])
-    if (
-        not candidates
-        or time not in frame.columns
-        or frame[time].dtype.is_temporal()
-        or period_number(str(frame[time][0])) is None
-    ):
+    candidates = year_columns([name for name in frame.columns if name not in (time, target, *keys)])
+    if not candidates or time not in frame.columns or period_number(str(frame[time][0])) is None:
         return frame
     spelled = labels(frame[time])
     numbers = [period_number(name) for name in spelled.names]
     if None in numbers or (spelled.codes < 0).any():
         return frame
-    year = _own_year(candidates, time)
-    named_years = labels(frame[year])
-    if not all(re.fullmatch(r"\d{4}", name) for name in named_years.names) or (named_years.codes < 0).any():
-        return frame
-    kinds, examples = group([named_years.codes, spelled.codes])
-    years = np.array(named_years.names, np.int64)[named_years.codes[examples]]
-    periods = np.array(numbers, np.int64)[spelled.codes[examples]]
+    periods = np.array(numbers, np.int64)[spelled.codes]
     count = _periods_a_year(time, spelled, periods)
-    runs_on = not always and frame[time].dtype.is_numeric() and (np.diff(periods) > 0).all()
-    if runs_on and (years[0] < years[-1] or count is None or periods[-1] not in (count, min(count, 52))):
+    found = {name: years for name in candidates if (years := _years(frame[name])) is not None}
+    if frame[time].dtype.is_numeric() and not always:
+        series = distinct_rows(frame, [name for name in keys if name in frame.columns]).kinds.astype(np.intp)
+        found = {name: years for name, years in found.items() if _turns(series, years, periods, count)}
+    if not found:
         return frame
+    year = _own_year(list(found), time)
+    kinds, examples = group([found[year], periods])
+    years, periods = found[year][examples], periods[examples]
     if count is None or periods.min() < 1 or periods.max() > count:
         raise InputError(
             f"Column {time!r} starts again with each {year!r}, but its numbers, {periods.min()} to "
@@ -76,6 +75,20 @@ def with_year(frame: Frame, time: str, taken: Sequence[str], *, always: bool = F
         times = nw.new_series(time, months.astype(MOMENT), backend=frame.implementation)
         times = (times if frame.implementation.is_pandas_like() else times.cast(nw.Date))[kinds]
     return frame_of(frame.drop(year).to_dict() | {time: times}, frame.implementation)
+
+
+def _years(column: Series) -> Ticks | None:
+    found = labels(column)
+    are_years = all(re.fullmatch(r"\d{4}", name) for name in found.names) and (found.codes >= 0).all()
+    return np.array(found.names, np.int64)[found.codes] if are_years else None
+
+
+def _turns(series: Indices, years: Ticks, periods: Ticks, count: int | None) -> bool:
+    """Whether some series' numbers start again in a new year, or the only year has come to its end."""
+    if years.min() == years.max():
+        return count is not None and periods.max() in (count, min(count, 52))
+    _, rows = group([series, years, periods])
+    return bool(((np.diff(periods[rows]) <= 0) & (np.diff(series[rows]) == 0)).any())
 
 
 def _own_year(candidates: list[str], time: str) -> str:
