@@ -10,23 +10,15 @@ import pytest
 import tiltcast as tc
 from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
-from tiltcast._cli import console, main
+from tiltcast._cli import console
 
 BASE = "week,area,mean,size\n2024-01-13,US,12.5,4\n2024-01-13,007,2.5,3\n2024-01-13,=1+1,4,inf\n"
 RECONCILE = "reconcile base.csv --levels area --total US --time week"
 
 
 @pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def run(command, tmp_path):
     (tmp_path / "base.csv").write_text(BASE)
-
-    def command(line, *more, status=0):
-        found = main([*line.split(), *map(str, more)])
-        output = capsys.readouterr()
-        assert found == status, output.err
-        return output
-
     return command
 
 
@@ -118,7 +110,7 @@ def test_its_own_long_output_can_be_read_again(run, name):
         (RECONCILE + " -o base.csv", "overwrite the input"),
         (RECONCILE + " --dates sideways", "--dates must be"),
         ("reconcile base.csv", "--levels"),
-        (RECONCILE + " --model mean", "set --support"),
+        (RECONCILE + " --model mean --weight size", "set --support"),
         ("forecast base.csv --levels area", "Set --time to one of 'week'"),
         ("forecast base.csv --levels area --time week --target mean --per size --lags 2", "--lags is for"),
         ("forecast base.csv --levels area --time week --target mean -o out.csv", "more than one time"),
