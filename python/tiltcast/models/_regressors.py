@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tiltcast._base.arguments import Floats, numbers, refuse
+from tiltcast._base.errors import InputError
 
 # So rare that a thousand sparse series are unlikely to show one falsely closed weekday.
 _BY_CHANCE = 1e-5
-from tiltcast._base.errors import InputError
 
 
 def seasonal_waves(periods: Sequence[float], harmonics: int) -> dict[str, tuple[float, float]]:

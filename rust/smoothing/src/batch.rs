@@ -49,12 +49,12 @@ pub fn fit(
         let leaves =
             kinship.members.get(index).filter(|_| batch.adds_up && is_amount && !lives[index].is_closed);
         let leaves: Vec<_> = leaves.into_iter().flatten().map(|&leaf| (rows[leaf], lives[leaf])).collect();
-        let linked =
-            like_for_like(rows[index], &leaves).filter(|values| values.iter().any(|value| !value.is_nan()));
-        let (values, life) = linked
-            .as_ref()
-            .map_or((rows[index], lives[index]), |values| (values, Lifespan::of(values, trims)));
-        Series::new(values, WorkingScale::of(values, settings.support), life, &batch.known, index)
+        let linked = like_for_like(rows[index], &leaves);
+        let values = linked.as_ref().map_or(rows[index], |linked| &linked.values);
+        let life = if linked.is_some() { Lifespan::of(values, trims) } else { lives[index] };
+        let series =
+            Series::new(values, WorkingScale::of(values, settings.support), life, &batch.known, index);
+        Series { links: linked.map(|linked| linked.scales).unwrap_or_default(), ..series }
     };
 
     let mut structures = vec![Structure::default(); rows.len()];

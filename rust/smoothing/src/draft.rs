@@ -34,7 +34,7 @@ struct Scored {
     factors: Vec<f64>,
     /// Tempered, and 0 for the best model.
     log_likelihoods: [f64; LANES],
-    freedom: f64,
+    leverage: f64,
 }
 
 pub struct Finished {
@@ -74,11 +74,8 @@ impl<'a> Draft<'a> {
         let best = log_likelihoods.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let log_likelihoods =
             log_likelihoods.map(|value| TEMPER * (value - best) / (1.0 + steps / MOST_EVIDENCE));
-        Self {
-            series,
-            fit,
-            scored: Some(Scored { adjusted, factors, log_likelihoods, freedom: structure.freedom() }),
-        }
+        let leverage = structure.leverage(series.values.len());
+        Self { series, fit, scored: Some(Scored { adjusted, factors, log_likelihoods, leverage }) }
     }
 
     /// What this series tells its relatives about each model.
@@ -98,13 +95,14 @@ impl<'a> Draft<'a> {
         let Self { series, mut fit, scored } = self;
         let (values, mut residuals) = (&series.values, vec![f64::NAN; kept]);
         let latest = residuals.iter_mut().rev().zip((0..values.len()).rev());
-        let Some(Scored { adjusted, factors, log_likelihoods, freedom }) = scored else {
+        let Some(Scored { adjusted, factors, log_likelihoods, leverage }) = scored else {
             latest.for_each(|(residual, t)| *residual = values[t]);
             return Finished { fit, evidence: None, residuals };
         };
+        let seen = observed(values).count();
         let mut weights: [f64; LANES] = std::array::from_fn(|lane| {
             log_likelihoods[lane]
-                + level::log_prior(lane, settings.trend)
+                + level::log_prior(lane, settings.trend, seen)
                 + shared.map_or(0.0, |shared| RELATIVES * shared[lane])
         });
         normalise(&mut weights);
@@ -114,7 +112,9 @@ impl<'a> Draft<'a> {
         let last_event = values.iter().rposition(|&value| value > 0.0).unwrap_or(0);
         let floor = FLOOR_SHARE * observed_mean(&values[last_event.saturating_sub(10)..]);
         for (residual, t) in latest.filter(|(_, t)| *t >= informed) {
-            *residual = series.scale.sign * (values[t] - states[t].value().max(floor) * factors[t]);
+            // On the scale of its own time, where it can be compared with the leaves' residuals.
+            let link = series.links.get(series.life.start + t).unwrap_or(&1.0);
+            *residual = series.scale.sign * (values[t] - states[t].value().max(floor) * factors[t]) / link;
         }
         let is_outlier =
             |&t: &usize| (adjusted.steps[t].value - states[t].value()).abs() > 1.5 * adjusted.steps[t].cap;
@@ -129,7 +129,7 @@ impl<'a> Draft<'a> {
             informed,
             gains: &gains,
             floor,
-            freedom,
+            leverage,
             is_count,
         };
         Finished { fit, evidence: Some(Evidence::new(&past)), residuals }

@@ -50,11 +50,18 @@ impl Lifespan {
     }
 }
 
+/// A sum's history on today's footing.
+pub struct Linked {
+    pub values: Vec<f64>,
+    /// What each step was multiplied by.
+    pub scales: Vec<f64>,
+}
+
 /// The history of `sum` had it always held the leaves that it holds now, or `None` if it has.
 ///
 /// A closed leaf is taken out. Before each newcomer the sum is scaled up by the share that the newcomer first
 /// added, as a price index is chained when its basket changes.
-pub fn like_for_like(sum: &[f64], leaves: &[(&[f64], Lifespan)]) -> Option<Vec<f64>> {
+pub fn like_for_like(sum: &[f64], leaves: &[(&[f64], Lifespan)]) -> Option<Linked> {
     let begins = sum.iter().position(|value| !value.is_nan())?;
     let mut changed: Vec<_> = leaves.iter().filter(|(_, life)| life.start > begins).collect();
     if changed.is_empty() {
@@ -87,11 +94,11 @@ pub fn like_for_like(sum: &[f64], leaves: &[(&[f64], Lifespan)]) -> Option<Vec<f
         };
     }
     let mut scale = 1.0;
-    for (value, link) in linked.iter_mut().zip(links).rev() {
-        scale *= link;
-        *value *= scale;
+    for (value, link) in linked.iter_mut().zip(&mut links).rev() {
+        scale *= *link;
+        (*value, *link) = (*value * scale, scale);
     }
-    Some(linked)
+    linked.iter().any(|value| !value.is_nan()).then_some(Linked { values: linked, scales: links })
 }
 
 #[cfg(test)]
@@ -106,7 +113,7 @@ mod tests {
         let leaves = [step(0, 0.0, 5.0), step(60, f64::NAN, 20.0), step(70, 0.0, 7.0), step(40, 9.0, 0.0)];
         let sum: Vec<f64> = (0..100).map(|t| leaves.iter().map(|leaf| leaf[t].max(0.0)).sum()).collect();
         let lives: Vec<_> = leaves.iter().map(|leaf| (&leaf[..], Lifespan::of(leaf, true))).collect();
-        assert!(like_for_like(&sum, &lives).unwrap().iter().all(|value| (value - 32.0).abs() < 1e-9));
+        assert!(like_for_like(&sum, &lives).unwrap().values.iter().all(|value| (value - 32.0).abs() < 1e-9));
     }
 
     #[test]

@@ -20,7 +20,7 @@ const OWN_ERRORS: f64 = 15.0;
 const RELATIVES_SHARE: f64 = 0.7;
 /// Errors in the history understate those to come, as the models were weighed on it: by `1 + this / steps`,
 const OPTIMISM: f64 = 3.0;
-/// by this much more for each parameter of the seasons and regressors,
+/// by this many times the share of noise that the seasons and regressors have absorbed,
 const OPTIMISM_EACH: f64 = 1.6;
 /// and by this power of the horizon.
 const OPTIMISM_GROWTH: f64 = 0.03;
@@ -57,7 +57,7 @@ pub struct Past<'a> {
     pub informed: usize,
     pub gains: &'a State,
     pub floor: f64,
-    pub freedom: f64,
+    pub leverage: f64,
     pub is_count: bool,
 }
 
@@ -100,8 +100,9 @@ impl Evidence {
         let ratio = |weights: &[f64]| {
             weighted_mean(&one_step, weights) / weighted_mean(&expected, weights).max(1e-300)
         };
-        let optimism =
-            1.0 + (OPTIMISM + OPTIMISM_EACH * past.freedom) / (count - 0.5 * past.freedom).max(2.0);
+        let optimism = 1.0
+            + OPTIMISM / count.max(2.0)
+            + OPTIMISM_EACH * past.leverage / (1.0 - 0.5 * past.leverage).max(0.1);
         let measured = RECENT_SHARE * ratio(&recent) + (1.0 - RECENT_SHARE) * ratio(&lasting);
         let level = forecast(steps.len());
         let guess = (UNKNOWN_ERROR * level).powi(2) / level.powf(power) * (1.0 - count / 3.0).max(0.0);

@@ -10,6 +10,8 @@ pub struct Series<'a> {
     pub values: Vec<f64>,
     pub scale: WorkingScale,
     pub life: Lifespan,
+    /// What each step of the whole history was scaled by to allow for later leaves; empty if none was.
+    pub links: Vec<f64>,
     pub lengths: &'a [f64],
     pub columns: Vec<&'a [f64]>,
 }
@@ -20,6 +22,7 @@ impl<'a> Series<'a> {
             values: values[life.start..].iter().map(|&value| scale.apply(value)).collect(),
             scale,
             life,
+            links: Vec::new(),
             lengths: known.lengths.get(life.start..).unwrap_or_default(),
             columns: known.columns(index).into_iter().map(|column| &column[life.start..]).collect(),
         }
@@ -76,10 +79,10 @@ impl Structure {
         factors
     }
 
-    /// How many parameters' worth of noise has been absorbed.
-    pub fn freedom(&self) -> f64 {
-        self.profiles.iter().map(|profile| profile.freedom).sum::<f64>()
-            + self.regression.centres.len() as f64
+    /// The share of a recent step's own noise that has been absorbed, in a history of `steps`.
+    pub fn leverage(&self, steps: usize) -> f64 {
+        self.profiles.iter().map(|profile| profile.leverage).sum::<f64>()
+            + self.regression.centres.len() as f64 / steps as f64
     }
 }
 

@@ -27,6 +27,9 @@ const SLOPE_SHOCK: [f64; 5] = [0.0, 0.0001, 0.013, 0.32, 0.94];
 /// and a log prior.
 const SLOPE_PRIOR: [f64; 5] = [0.0, -1.0, 0.0, -0.5, -2.0];
 
+/// A few points often line up by chance, so a slope is doubted on fewer steps than about this.
+const STEPS_FOR_SLOPE: f64 = 8.0;
+
 /// The kinds of transient are none, a quick one and a slow one. Each has a share of the passing noise,
 const TRANSIENT_SHARE: [f64; 3] = [0.0, 0.7, 0.7];
 /// and a log prior.
@@ -97,13 +100,14 @@ impl Bank {
     }
 }
 
-/// The log prior of a model, where `trend` may demand or forbid a slope.
-pub fn log_prior(lane: usize, trend: Option<bool>) -> f64 {
+/// The log prior of a model for `seen` observations, where `trend` may demand or forbid a slope.
+pub fn log_prior(lane: usize, trend: Option<bool>, seen: usize) -> f64 {
     let (slope, transient) = KINDS[lane / WIDTH];
     if trend.is_some_and(|wanted| wanted != (slope > 0)) {
         return f64::NEG_INFINITY;
     }
-    LEVEL_PRIOR[lane % WIDTH] + SLOPE_PRIOR[slope] + TRANSIENT_PRIOR[transient.min(2)]
+    let haste = if slope > 0 { (STEPS_FOR_SLOPE / seen as f64).powi(2) } else { 0.0 };
+    -haste + LEVEL_PRIOR[lane % WIDTH] + SLOPE_PRIOR[slope] + TRANSIENT_PRIOR[transient.min(2)]
 }
 
 /// Riccati's recursion for one model, whose state is (level, slope, transient).

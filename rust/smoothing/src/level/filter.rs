@@ -5,11 +5,6 @@ use super::{DAMPINGS, DECAYS, State};
 use crate::noise::{Step, believed, huber};
 use crate::simd::vectorised;
 
-/// Models are also judged on the mean of this many steps ahead, which shows slow mistakes that one step hides.
-const STRETCH: f64 = 6.0;
-/// Each separate stretch counts as this many single steps.
-const STRETCH_WEIGHT: f64 = 1.0;
-
 /// Every model's state.
 #[repr(align(64))]
 struct Filters {
@@ -55,41 +50,6 @@ impl Filters {
     }
 }
 
-/// Each model's errors in the mean of the next `STRETCH` steps.
-struct Stretches {
-    /// What a unit of slope and of transient add to that mean.
-    slope: Lanes,
-    transient: Lanes,
-    losses: Lanes,
-    total: f64,
-}
-
-impl Stretches {
-    fn new(filters: &Filters) -> Self {
-        let mean_left = |rate: f64| (1.0 - rate.powi(STRETCH as i32)) / (1.0 - rate) / STRETCH;
-        let slope = filters.damping.map(|rate| (1.0 - mean_left(rate)) / (1.0 - rate));
-        Self { slope, transient: filters.decay.map(mean_left), losses: [1e-12; LANES], total: 0.0 }
-    }
-
-    #[inline(always)]
-    fn judge(&mut self, filters: &Filters, ahead: &[Step]) {
-        let Some(ahead) = ahead.get(..STRETCH as usize) else { return };
-        let trust: f64 = ahead.iter().map(|step| step.trust).sum();
-        let mean = ahead.iter().map(|step| step.trust * step.value).sum::<f64>() / trust;
-        if mean.is_nan() {
-            return;
-        }
-        let Step { weight, scale, cap, .. } = ahead[ahead.len() / 2];
-        self.total += weight;
-        let weight = weight / (scale * scale);
-        for lane in 0..LANES {
-            let moved =
-                self.slope[lane] * filters.slope[lane] + self.transient[lane] * filters.transient[lane];
-            self.losses[lane] += weight * huber(mean - filters.level[lane] - moved, cap);
-        }
-    }
-}
-
 /// Each model's log likelihood, with its own best scale of noise, and the number of steps that it rests on.
 pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> (Lanes, f64) {
     vectorised(
@@ -98,11 +58,7 @@ pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> (Lanes, f64) {
             let (mut filters, informed) = Filters::opening(steps);
             let (mut losses, mut log_precisions) = ([1e-12; LANES], [0.0; LANES]);
             let (mut seen, mut total) = (1.0, 0.0);
-            let mut stretches = Stretches::new(&filters);
-            for (t, step) in steps.iter().enumerate().skip(informed) {
-                if (steps.len() - t) % 2 == 0 && seen > 3.0 {
-                    stretches.judge(&filters, &steps[t..]);
-                }
+            for step in &steps[informed..] {
                 let gains = bank.gains(seen);
                 filters.observe(step, gains);
                 if step.value.is_nan() {
@@ -120,11 +76,7 @@ pub fn log_likelihoods(bank: &Bank, steps: &[Step]) -> (Lanes, f64) {
                 }
                 (seen, total) = (seen + step.trust, total + step.weight);
             }
-            let far = STRETCH_WEIGHT * stretches.total * 2.0 / STRETCH;
-            let twice = |lane: usize| {
-                log_precisions[lane] - total * losses[lane].ln() - far * stretches.losses[lane].ln()
-            };
-            (std::array::from_fn(|lane| twice(lane) / 2.0), total)
+            (std::array::from_fn(|lane| (log_precisions[lane] - total * losses[lane].ln()) / 2.0), total)
         },
     )
 }

@@ -12,7 +12,7 @@ pub use filter::{Average, average, log_likelihoods};
 /// The share of a slope that is left after a step: a lasting drift, and a passing run.
 const DAMPINGS: [f64; 2] = [0.99, 0.85];
 /// The same for a transient: one that is gone in a few steps, and one that takes a dozen.
-const DECAYS: [f64; 2] = [0.45, 0.82];
+const DECAYS: [f64; 2] = [0.35, 0.84];
 
 /// What is expected of the next step, or what an error of 1 adds to that.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

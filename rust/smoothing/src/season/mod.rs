@@ -86,6 +86,6 @@ pub struct Profile {
     pub factors: Vec<f64>,
     /// The cosine and sine sums of `factors − 1`.
     pub spectrum: Vec<f64>,
-    /// How many parameters' worth of the series' own noise it has absorbed.
-    pub freedom: f64,
+    /// The share of a recent step's own noise that it has absorbed.
+    pub leverage: f64,
 }

@@ -16,6 +16,9 @@ const EVENTS_DUE: f64 = 6.0;
 /// The share of its last slope at which the moving average is continued to the ends.
 const END_SLOPE: f64 = 0.8;
 
+/// Ratios to those continued ends count this much.
+const END_WEIGHT: f64 = 0.6;
+
 pub struct Ratios {
     /// The cosine and sine sums of the mean ratios less 1.
     pub spectrum: Vec<f64>,
@@ -23,6 +26,8 @@ pub struct Ratios {
     pub noise: Vec<f64>,
     pub is_closed: Vec<bool>,
     pub cycles: f64,
+    /// The share of the latest step in the weight of all.
+    pub leverage: f64,
 }
 
 impl Ratios {
@@ -37,10 +42,14 @@ impl Ratios {
         let (positions, mean) = (&season.positions[start..], observed_mean(values));
         let trend = moving_average(values, trust, period);
         let mut weights = recency(values.len(), MEMORY_CYCLES * period + MEMORY_STEPS);
+        let leverage = 1.0 / weights.iter().sum::<f64>();
         let mut ratios = vec![0.0; values.len()];
         for t in 0..values.len() {
             let is_usable = !values[t].is_nan() && trend[t] > 1e-9 * mean;
             ratios[t] = if is_usable { values[t] / trend[t] } else { 0.0 };
+            if t < count / 2 || t + count / 2 >= values.len() {
+                weights[t] *= END_WEIGHT;
+            }
             // A ratio to a low level is noisier.
             weights[t] *= if is_usable { trust[t] * trend[t] / (trend[t] + mean) } else { 0.0 };
         }
@@ -106,7 +115,7 @@ impl Ratios {
             }
         }
         noise.iter_mut().for_each(|variance| *variance *= count as f64 / repeated as f64);
-        Some(Self { spectrum, noise, is_closed, cycles })
+        Some(Self { spectrum, noise, is_closed, cycles, leverage })
     }
 }
 

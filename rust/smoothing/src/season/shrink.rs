@@ -17,7 +17,7 @@ const SMALLEST_SIZE: f64 = 0.3;
 const SIZE_RATIO: f64 = 4.0;
 const SIZES: usize = 12;
 /// The log prior of having no waves of one's own, beside 0 for each size and decay.
-const NONE_PRIOR: f64 = 0.5;
+const NONE_PRIOR: f64 = 2.0;
 /// Noise measured on few cycles is too low, as the moving average has taken some: by `1 + this / cycles²`.
 const FEW_CYCLES: f64 = 2.0;
 /// A harmonic's noise is pooled with its neighbours', which together count as this many cycles.
@@ -47,7 +47,7 @@ pub fn estimate(
             match Ratios::new(season, start, values, trust) {
                 Some(ratios) => {
                     let (spectrum, freedom) = posterior(season, &ratios, &guide, is_guided);
-                    profile(season, spectrum, freedom, &ratios.is_closed)
+                    profile(season, spectrum, freedom * ratios.leverage, &ratios.is_closed)
                 }
                 None if is_guided => profile(season, guide, 0.0, &[]),
                 None => Profile::default(),
@@ -123,7 +123,7 @@ fn pooled_noise(ratios: &Ratios) -> Vec<f64> {
 }
 
 #[inline(always)]
-fn profile(season: &Season, spectrum: Vec<f64>, freedom: f64, is_closed: &[bool]) -> Profile {
+fn profile(season: &Season, spectrum: Vec<f64>, leverage: f64, is_closed: &[bool]) -> Profile {
     let count = season.cycle.positions;
     let amplitudes: Vec<f64> = spectrum
         .iter()
@@ -138,5 +138,5 @@ fn profile(season: &Season, spectrum: Vec<f64>, freedom: f64, is_closed: &[bool]
                 .max(LEAST_FACTOR)
         }
     };
-    Profile { factors: (0..count).map(factor).collect(), spectrum, freedom }
+    Profile { factors: (0..count).map(factor).collect(), spectrum, leverage }
 }
