@@ -220,7 +220,7 @@ class Table:
 
     def _place(self, name: str, row: int) -> str:
         line, addresses = self._frame[LINE][row], self._cells.addresses
-        cell = "" if addresses is None else f" {addresses[self._find(name)]}{line},"
+        cell = f" {addresses[self._find(name)]}{line}," if addresses else ""
         return f"{self.name},{cell} {self._unit} {line}, column {name!r}"
 
     def _warn_of_near_twins(self, column: pl.Series, labels: pl.Series) -> None:

@@ -50,7 +50,11 @@ def read_sheet(data: bytes, most: int, name: str, sheet: str | None) -> Sheet:
             raise InputError(f"{name} holds no table.")
         title, text = tables[0], texts[tables[0]]
         exact = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
-        addresses = {c.name: f"{title}!{xl_col_to_name(c.absolute_index)}" for c in text.selected_columns}
+        addresses = {
+            column.name: f"{title}!{xl_col_to_name(column.absolute_index)}"
+            for column in text.selected_columns
+            if hasattr(column, "absolute_index")  # older readers do not say where the table starts
+        }
         return Sheet(text.to_polars(), exact, addresses)
     except fastexcel.FastExcelError as error:
         cause = str(error).splitlines()[0]

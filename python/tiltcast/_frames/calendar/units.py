@@ -42,11 +42,11 @@ def by_weekday(days: Times, clock: Any, is_open: NDArray[np.bool_]) -> Counted:
     """Counts only the days of the week that are open."""
 
     def to_time(ticks: Ticks) -> Times:
-        return np.asarray(np.busday_offset(days[0], ticks, weekmask=is_open) + clock, MOMENT)
+        return np.asarray(np.busday_offset(days[0], ticks, weekmask=is_open.tolist()) + clock, MOMENT)
 
     count = float(is_open.sum())
     unit = Unit(to_time, to_time, (count, count * DAYS_A_YEAR / 7))
-    return np.busday_count(days[0], days, weekmask=is_open), unit
+    return np.busday_count(days[0], days, weekmask=is_open.tolist()), unit
 
 
 def by_business_day(days: Times, clock: Any) -> Counted | None:
@@ -91,7 +91,7 @@ def _day_of(months: Ticks, day: int) -> Times:
 
 def _moving_days(days: Times, months: Ticks) -> Iterator[DayRule]:
     def rolled(months: Ticks, day: int, roll: Any, is_open: NDArray[np.bool_]) -> Times:
-        return np.asarray(np.busday_offset(_day_of(months, day), 0, roll, is_open))
+        return np.asarray(np.busday_offset(_day_of(months, day), 0, roll, is_open.tolist()))
 
     usual = int(np.bincount((days - _day_of(months, 0)).astype(np.int64)).argmax())
     weekday = np.arange(7) == np.bincount(weekdays(days)).argmax()
