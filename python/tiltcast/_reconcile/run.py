@@ -18,6 +18,7 @@ from tiltcast._hierarchy import Hierarchy
 from tiltcast._reconcile.forecast import Forecast
 from tiltcast._reconcile.inputs import aligned_bottom, aligned_upper, require_distributions
 from tiltcast._reconcile.methods import choose_dependence, choose_method
+from tiltcast._reconcile.units import warn_of_units
 
 
 def reconcile(
@@ -102,6 +103,8 @@ def reconcile(
         hierarchy._edges, nodes, steps, leaves._batch, means, bases, chosen.name, checked_tolerance(tolerance)
     )
     try:
+        if upper is not None and chosen.name != "convolution":
+            warn_of_units(hierarchy, problem)
         solution = chosen.solve(hierarchy, problem, options, thread_count(threads))
     except _core.Failure as failure:
         raise explained(failure, (nodes, *step_shape), hierarchy.nodes) from None

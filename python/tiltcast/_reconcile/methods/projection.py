@@ -89,8 +89,9 @@ def _fitted(
     leaves, loadings, marginals = _core.fit_copula(
         problem, means, levels, variances, inflation, joint, threads
     )
-    is_certain = marginals.moments(threads)[1].reshape(gamma.shape) == 0
-    statuses = _statuses(hierarchy, problem, pins, is_certain & (gamma != 0), missed)
+    reached, variance = (moment.reshape(gamma.shape) for moment in marginals.moments(threads))
+    is_certain, is_met = variance == 0, np.isclose(reached, problem.means.reshape(gamma.shape), atol=0)
+    statuses = _statuses(hierarchy, problem, pins, is_certain & is_met & (gamma != 0), missed)
     copula = Copula(leaves, loadings, ranks, carryover)
     return CopulaSolution(problem, Aggregates(marginals, gamma.ravel(), statuses), copula)
 

@@ -67,7 +67,7 @@ pub fn fit(problem: &Problem, means: &[f64], options: Options, workers: &Workers
         let tilted = tilt(&problem.leaves[cell], means[cell], problem.tolerance);
         tilted.map_err(|error| error.at(count + cell / steps).in_step(cell % steps))
     })?;
-    let (factors, simulation) = (loadings::factors(&sums), Simulation::new(&sums));
+    let (factors, simulation) = (loadings::factors(&sums), Simulation::new(&sums, options.joint.is_some()));
     let by_step = workers.map(steps, |step| {
         let laws: Vec<&Law> = leaves[step..].iter().step_by(steps).collect();
         let (mut tables, mut expansions) = (Vec::new(), Vec::with_capacity(laws.len()));

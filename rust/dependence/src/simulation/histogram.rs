@@ -1,7 +1,6 @@
 //! Draws counted into narrow cells, without sorting them where that can be helped.
 
-use pulp::Arch;
-
+use super::kernel::vectorised;
 use super::noise::CHUNK;
 use crate::copula::table::{Scale, nearest_whole};
 
@@ -10,14 +9,17 @@ const WIDEST_LISTED: f32 = 4096.0;
 /// Otherwise a bin is a float's exponent and first 9 bits, so bins widen with the distance from the least draw.
 const BINS_PER_OCTAVE: u32 = 512;
 const DROPPED_BITS: u32 = f32::MANTISSA_DIGITS - 1 - BINS_PER_OCTAVE.ilog2();
+/// Bins start no narrower than this share of the range, which keeps their number within 16 bits.
+const NARROWEST: f32 = 1e-34;
 /// The draws from which the narrowest bins' width is judged.
 const PILOT: usize = 512;
 /// A bin that stands above a neighbour by this share of the draws may hide an atom.
 const SPIKE: f64 = 0.003;
 /// A value with this share of the draws is an atom, and is worked out in full precision.
 const ATOM: f64 = 0.0005;
-/// Neighbouring draws go to different tallies, so that a repeated value does not wait on its last count.
-const TALLIES: usize = 4;
+/// With fewer bins than this, neighbouring draws go to different tallies, or each would wait on the last.
+const FEW_BINS: u32 = 512;
+const TALLIES: u32 = 4;
 
 /// Draws from `lo` to `hi`. A count's cell runs from halfway to halfway.
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +32,7 @@ pub struct Cell {
 /// Buffers that one aggregate leaves to the next.
 #[derive(Default)]
 pub struct Histogram {
-    tallies: Vec<[u32; TALLIES]>,
+    counts: Vec<u32>,
     cells: Vec<Cell>,
 }
 
@@ -49,7 +51,7 @@ impl Histogram {
         if whole && f64::from(most - least) * scale.unit < f64::from(WIDEST_LISTED) {
             let (unit, lowest) = (scale.unit as f32, nearest_whole(value(least)));
             // Past 2²³ a float's last bits are the nearest whole number.
-            let bin = |x: f32| ((x - least) * unit + 8_388_608.0).to_bits() & 0xffff;
+            let bin = move |x: f32| ((x - least) * unit + 8_388_608.0).to_bits() & 0xffff;
             self.tally(draws, bin(most), bin);
             self.collect(|bin| lowest + f64::from(bin) - 0.5);
         } else if least == most || !self.count_by_octave(draws, (least, most), scale, whole, &exact) {
@@ -70,11 +72,14 @@ impl Histogram {
         let nearest =
             draws[..PILOT].iter().map(|x| x - least).filter(|&gap| gap > 0.0).fold(most - least, f32::min);
         let units = if whole { (f64::from(BINS_PER_OCTAVE) / scale.unit) as f32 } else { 0.0 };
-        let offset =
-            f32::from_bits(nearest.max(units).max(f32::MIN_POSITIVE).to_bits() & f32::INFINITY.to_bits());
+        let offset = f32::from_bits(
+            nearest.max(units).max(NARROWEST * (most - least)).max(f32::MIN_POSITIVE).to_bits()
+                & f32::INFINITY.to_bits(),
+        );
         let first = offset.to_bits() >> DROPPED_BITS;
         // Bin 0 is the least draw's own, as sums often have an atom there.
-        let bin = |x: f32| ((x - least + offset).to_bits() >> DROPPED_BITS) - first + u32::from(x > least);
+        let bin =
+            move |x: f32| ((x - least + offset).to_bits() >> DROPPED_BITS) - first + u32::from(x > least);
         self.tally(draws, bin(most), bin);
         let lowest = scale.origin + scale.unit * f64::from(least);
         let distance =
@@ -84,13 +89,13 @@ impl Histogram {
             0 => lowest,
             _ => lowest + distance(bin),
         };
-        let (count, spike) = (|bin: usize| self.tallies[bin].iter().sum::<u32>(), SPIKE * draws.len() as f64);
+        let (count, spike) = (|bin: usize| self.counts[bin], SPIKE * draws.len() as f64);
         let is_spike = |bin: usize| {
             f64::from(count(bin)) > spike
                 && f64::from(count(bin)) - f64::from(count(bin - 1).min(count(bin + 1))) > spike
                 && !(whole && edge(bin as u32 + 1) - edge(bin as u32) <= 1.0)
         };
-        if (1..self.tallies.len() - 1).any(is_spike) {
+        if (1..self.counts.len() - 1).any(is_spike) {
             return false;
         }
         self.collect(edge);
@@ -105,27 +110,40 @@ impl Histogram {
     }
 
     /// Leaves one empty bin after the `last`.
-    #[inline(always)]
-    fn tally(&mut self, draws: &[f32], last: u32, bin: impl Fn(f32) -> u32) {
-        self.tallies.clear();
-        self.tallies.resize(last as usize + 2, [0; TALLIES]);
-        let mut bins = [0; CHUNK];
-        for chunk in draws.as_chunks::<CHUNK>().0 {
-            Arch::new().dispatch(
-                #[inline(always)]
-                || bins.iter_mut().zip(chunk).for_each(|(to, &x)| *to = bin(x)),
-            );
-            let tallies = &mut self.tallies[..];
-            for group in bins.as_chunks::<{ 2 * TALLIES }>().0 {
-                for (place, &bin) in group.iter().enumerate() {
-                    tallies[bin as usize][place % TALLIES] += 1;
+    fn tally(&mut self, draws: &[f32], last: u32, bin: impl Fn(f32) -> u32 + Copy) {
+        let (bins, tallies) = (last as usize + 2, if last < FEW_BINS { TALLIES } else { 1 });
+        self.counts.clear();
+        self.counts.resize(bins * tallies as usize, 0);
+        let counts = &mut self.counts[..];
+        vectorised(
+            #[inline(always)]
+            move || {
+                let starts: [u32; 16] = std::array::from_fn(|lane| lane as u32 % tallies * bins as u32);
+                let mut places = [[0u16; 16]; CHUNK / 16];
+                for chunk in draws.as_chunks::<16>().0.as_chunks::<{ CHUNK / 16 }>().0 {
+                    for (places, draws) in places.iter_mut().zip(chunk) {
+                        for lane in 0..16 {
+                            places[lane] = (starts[lane] + bin(draws[lane]).min(last)) as u16;
+                        }
+                    }
+                    for &group in &places {
+                        // Reading a whole group first saves each place from waiting on the count before it.
+                        for word in pulp::cast::<_, [u64; 4]>(group) {
+                            for place in [word, word >> 16, word >> 32, word >> 48] {
+                                // SAFETY: a place is at most `last` past the start of a tally, which is longer.
+                                *unsafe { counts.get_unchecked_mut(place as u16 as usize) } += 1;
+                            }
+                        }
+                    }
                 }
-            }
-        }
+            },
+        );
+        (bins..self.counts.len()).for_each(|place| self.counts[place % bins] += self.counts[place]);
+        self.counts.truncate(bins);
     }
 
     fn collect(&mut self, edge: impl Fn(u32) -> f64) {
-        let counts = (0..).zip(self.tallies.iter().map(|tallies| tallies.iter().sum::<u32>()));
+        let counts = (0..).zip(self.counts.iter().copied());
         let cell = |(bin, count): (u32, u32)| Cell { lo: edge(bin), hi: edge(bin + 1), count: count.into() };
         self.cells.extend(counts.filter(|&(_, count)| count > 0).map(cell));
     }
@@ -153,23 +171,26 @@ impl Histogram {
     }
 }
 
-/// Turns a float's bits into an integer in the same order, and back.
-#[inline(always)]
+/// Turns a float's bits into an integer in the same order.
 fn ordered(bits: i32) -> i32 {
     bits ^ ((bits >> 31) & i32::MAX)
 }
 
 fn range(draws: &[f32]) -> (f32, f32) {
-    let (least, most) = Arch::new().dispatch(
+    vectorised(
         #[inline(always)]
-        || {
-            let (mut least, mut most) = (i32::MAX, i32::MIN);
-            for x in draws {
-                let key = ordered(x.to_bits() as i32);
-                (least, most) = (least.min(key), most.max(key));
+        move || {
+            let (mut least, mut most) = ([f32::INFINITY; 32], [f32::NEG_INFINITY; 32]);
+            for draws in draws.as_chunks::<32>().0 {
+                for lane in 0..32 {
+                    least[lane] = if least[lane] < draws[lane] { least[lane] } else { draws[lane] };
+                    most[lane] = if most[lane] > draws[lane] { most[lane] } else { draws[lane] };
+                }
             }
-            (least, most)
+            (
+                least.into_iter().fold(f32::INFINITY, f32::min),
+                most.into_iter().fold(f32::NEG_INFINITY, f32::max),
+            )
         },
-    );
-    (f32::from_bits(ordered(least) as u32), f32::from_bits(ordered(most) as u32))
+    )
 }

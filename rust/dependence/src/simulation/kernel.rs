@@ -1,15 +1,23 @@
 //! The inner loops: a leaf's scores, its values, and their running sums.
-
-use pulp::{Arch, Simd, WithSimd};
+//!
+//! Draws come in pairs, side by side. The second has every factor and all noise reversed.
 
 use super::noise::{self, CHUNK, Noise, Term};
 use crate::copula::table::{CELLS, ScoreTable};
 
+/// The draws of a chunk of scores.
+const DRAWS: usize = 2 * CHUNK;
+
+/// Runs `work`, compiled for the widest vectors that this processor has. Mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
 /// A leaf's normal score in every draw.
 pub struct Score<'a> {
-    noise: &'a Noise,
-    own: Term,
-    factors: Vec<Term>,
+    own: Term<'a>,
+    factors: Vec<Term<'a>>,
     ranks: Option<&'a [i64]>,
 }
 
@@ -22,28 +30,35 @@ impl<'a> Score<'a> {
         ranks: Option<&'a [i64]>,
     ) -> Self {
         let factors = factors.iter().map(|&(node, weight)| noise.term(node, weight)).collect();
-        Self { noise, own: noise.term(own.0, own.1), factors, ranks }
+        Self { own: noise.term(own.0, own.1), factors, ranks }
     }
 
     /// The table's cell in one draw.
     pub fn cell(&self, draw: usize) -> usize {
-        let mut cell = [0];
-        self.cells(draw, &mut cell);
-        cell[0] as usize
+        let (mut cell, is_reversed) = ([0], draw % 2 == 1);
+        self.cells(draw / 2, is_reversed, &mut cell);
+        if is_reversed { CELLS - 1 - cell[0] as usize } else { cell[0] as usize }
     }
 
+    /// Reversed draws count their cells from the top. That is all the difference, unless there are `ranks`:
+    /// joint draws have no mirror image, so a reversed draw keeps its pair's.
     #[inline(always)]
-    fn cells<const COUNT: usize>(&self, first: usize, out: &mut [i16; COUNT]) {
+    fn cells<const COUNT: usize>(&self, first: usize, is_reversed: bool, out: &mut [i16; COUNT]) {
         out.fill(noise::start_of_sum(1 + self.factors.len()));
         if let Some(ranks) = self.ranks {
-            let mut scores = [0; COUNT];
-            self.noise.ranked_scores(self.own, ranks, first, &mut scores);
-            noise::add_product(out, self.own.weight.saturating_abs(), &scores);
+            let (mut scores, weight) = ([0; COUNT], self.own.weight.saturating_abs());
+            self.own.ranked_scores(ranks, first, &mut scores);
+            noise::add_products(out, [if is_reversed { -weight } else { weight }], [&scores]);
         } else {
-            noise::add_product(out, self.own.weight, self.noise.scores(self.own, first, COUNT));
+            noise::add_products(out, [self.own.weight], [self.own.scores(first, COUNT)]);
         }
-        for &factor in &self.factors {
-            noise::add_product(out, factor.weight, self.noise.scores(factor, first, COUNT));
+        let (triples, rest) = self.factors.as_chunks::<3>();
+        for [a, b, c] in triples {
+            let scores = [a.scores(first, COUNT), b.scores(first, COUNT), c.scores(first, COUNT)];
+            noise::add_products(out, [a.weight, b.weight, c.weight], scores);
+        }
+        for factor in rest {
+            noise::add_products(out, [factor.weight], [factor.scores(first, COUNT)]);
         }
         for sum in out {
             *sum = noise::cell(*sum);
@@ -51,60 +66,99 @@ impl<'a> Score<'a> {
     }
 }
 
+/// Aligned to a cache line, so that no vector straddles two.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Chunk([f32; DRAWS]);
+
+/// One aggregate's draws.
+#[derive(Clone, Default)]
+pub struct Draws {
+    chunks: Vec<Chunk>,
+    /// How many chunks hold this aggregate's draws. The others are left from another's, to save clearing them.
+    written: usize,
+}
+
+impl Draws {
+    pub fn values(&self) -> &[f32] {
+        // SAFETY: a chunk is an array of floats, whose size is a multiple of its alignment.
+        unsafe { std::slice::from_raw_parts(self.chunks.as_ptr().cast(), self.chunks.len() * DRAWS) }
+    }
+}
+
 /// The draws of the aggregates that are started and not yet finished.
 pub struct Totals {
-    open: Vec<Vec<f32>>,
-    spare: Vec<Vec<f32>>,
-    draws: usize,
+    open: Vec<Draws>,
+    spare: Vec<Vec<Chunk>>,
+    chunks: usize,
 }
 
 impl Totals {
     pub fn new(aggregates: usize, draws: usize) -> Self {
-        Self { open: vec![Vec::new(); aggregates], spare: Vec::new(), draws }
+        Self { open: vec![Draws::default(); aggregates], spare: Vec::new(), chunks: draws / DRAWS }
     }
 
     pub fn add_leaf(&mut self, score: &Score, table: &ScoreTable, parents: &[(usize, f32)]) {
         self.start(parents);
-        Arch::new().dispatch(AddLeaf { totals: self, score, values: &table.values, parents });
+        let pairs = std::array::from_fn(|cell| [table.values[cell], table.values[CELLS - 1 - cell]]);
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut cells, mut values) = ([0; CHUNK], Chunk([0.0; DRAWS]));
+                for number in 0..self.chunks {
+                    score.cells(number * CHUNK, false, &mut cells);
+                    look_up(&pairs, &cells, &mut values);
+                    if score.ranks.is_some() {
+                        score.cells(number * CHUNK, true, &mut cells);
+                        let reversed = values.0[1..].iter_mut().step_by(2).zip(cells);
+                        reversed.for_each(|(value, cell)| *value = pairs[cell as usize][1]);
+                    }
+                    self.add_chunk(number, &values, parents);
+                }
+            },
+        );
     }
 
     /// A finished aggregate's draws.
-    pub fn take(&mut self, aggregate: usize) -> Vec<f32> {
+    pub fn take(&mut self, aggregate: usize) -> Draws {
         std::mem::take(&mut self.open[aggregate])
     }
 
     /// Adds what `take` gave to its parents, and keeps the buffer for another.
-    pub fn add_aggregate(&mut self, mut draws: Vec<f32>, parents: &[(usize, f32)]) {
+    pub fn add_aggregate(&mut self, draws: Draws, parents: &[(usize, f32)]) {
         self.start(parents);
-        Arch::new().dispatch(
+        vectorised(
             #[inline(always)]
             || {
-                for (number, chunk) in draws.as_chunks().0.iter().enumerate() {
-                    self.add_chunk(number * CHUNK, chunk, parents);
+                for (number, chunk) in draws.chunks.iter().enumerate() {
+                    self.add_chunk(number, chunk, parents);
                 }
             },
         );
-        draws.clear();
-        self.spare.push(draws);
+        self.spare.push(draws.chunks);
     }
 
     fn start(&mut self, parents: &[(usize, f32)]) {
         for &(parent, _) in parents {
-            if self.open[parent].is_empty() {
-                self.open[parent] = self.spare.pop().unwrap_or_else(|| Vec::with_capacity(self.draws));
+            if self.open[parent].chunks.is_empty() {
+                let chunks = self.spare.pop().unwrap_or_else(|| vec![Chunk([0.0; DRAWS]); self.chunks]);
+                self.open[parent] = Draws { chunks, written: 0 };
             }
         }
     }
 
-    /// A parent's first part writes its draws, which saves clearing them.
     #[inline(always)]
-    fn add_chunk(&mut self, first: usize, values: &[f32; CHUNK], parents: &[(usize, f32)]) {
+    fn add_chunk(&mut self, number: usize, values: &Chunk, parents: &[(usize, f32)]) {
         for &(parent, factor) in parents {
-            let totals = &mut self.open[parent];
-            if totals.len() == first {
-                totals.extend(values.iter().map(|value| factor * value));
+            let Draws { chunks, written } = &mut self.open[parent];
+            let pairs = chunks[number].0.iter_mut().zip(&values.0);
+            if *written == number {
+                *written += 1;
+                for (total, value) in pairs {
+                    *total = factor * value;
+                }
             } else {
-                for (total, value) in totals[first..][..CHUNK].iter_mut().zip(values) {
+                for (total, value) in pairs {
                     *total += factor * value;
                 }
             }
@@ -112,30 +166,12 @@ impl Totals {
     }
 }
 
-struct AddLeaf<'a> {
-    totals: &'a mut Totals,
-    score: &'a Score<'a>,
-    values: &'a [f32; CELLS],
-    parents: &'a [(usize, f32)],
-}
-
-impl WithSimd for AddLeaf<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let (mut cells, mut values) = ([0; CHUNK], [0.0; CHUNK]);
-        for first in (0..self.totals.draws).step_by(CHUNK) {
-            self.score.cells(first, &mut cells);
-            look_up(self.values, &cells, &mut values);
-            self.totals.add_chunk(first, &values, self.parents);
-        }
-    }
-}
-
+/// Kept out of the vectorised code, where it would become gathers, which are slower.
 #[inline(never)]
-fn look_up(table: &[f32; CELLS], cells: &[i16; CHUNK], out: &mut [f32; CHUNK]) {
-    for (values, cells) in out.as_chunks_mut::<8>().0.iter_mut().zip(cells.as_chunks::<8>().0) {
-        *values = cells.map(|cell| table[cell as usize % CELLS]);
+fn look_up(table: &[[f32; 2]; CELLS], cells: &[i16; CHUNK], out: &mut Chunk) {
+    for (values, cells) in out.0.as_chunks_mut::<16>().0.iter_mut().zip(cells.as_chunks::<8>().0) {
+        for (pair, &cell) in values.as_chunks_mut().0.iter_mut().zip(cells) {
+            *pair = table[cell as usize % CELLS];
+        }
     }
 }

@@ -32,14 +32,17 @@ const MOST_BYTES: usize = 1 << 28;
 
 pub struct Simulation<'a> {
     sums: &'a Sums,
-    noise: &'static Noise,
+    noise: Noise,
     passes: Vec<Pass>,
 }
 
 impl<'a> Simulation<'a> {
-    pub fn new(sums: &'a Sums) -> Self {
-        let noise = Noise::get(if sums.nodes() <= SMALL { BITS + 2 } else { BITS });
-        Self { sums, noise, passes: schedule::passes(sums, MOST_BYTES / (size_of::<f32>() * noise.draws())) }
+    pub fn new(sums: &'a Sums, has_ranks: bool) -> Self {
+        // Joint draws gain nothing from reversed signs, and need more of them.
+        let extra = if sums.nodes() <= SMALL { 2 } else { u32::from(has_ranks) };
+        let noise = Noise::new(BITS + extra, sums.nodes());
+        let passes = schedule::passes(sums, MOST_BYTES / (size_of::<f32>() * noise.draws()));
+        Self { sums, noise, passes }
     }
 
     /// The aggregates at one step. `tables` may be empty, and `ranks` come with the number of steps.
@@ -58,12 +61,13 @@ impl<'a> Simulation<'a> {
             let mut factors = Vec::new();
             let own = score_terms(sums, leaf, step, |aggregate| loadings[aggregate], &mut factors);
             let ranks = ranks.map(|(ranks, steps)| ranks.row(leaf * steps + step));
-            Score::new(self.noise, (count + leaf, own), &factors, ranks)
+            Score::new(&self.noise, (count + leaf, own), &factors, ranks)
         };
         let mut laws: Vec<Option<Law>> = vec![None; count];
         let mut totals = kernel::Totals::new(count, self.noise.draws());
         let mut histogram = histogram::Histogram::default();
-        for pass in &self.passes {
+        let has_sums = (0..count).any(|aggregate| sums.original(aggregate) == aggregate);
+        for pass in self.passes.iter().filter(|_| has_sums) {
             let (parents, mut waiting) = self.links(pass, step, &scales);
             let mut finished = Vec::new();
             for &leaf in &pass.leaves {
@@ -82,7 +86,8 @@ impl<'a> Simulation<'a> {
                                 };
                                 sums.row(node, step).map(term).sum()
                             };
-                            let cells = histogram.cells(&draws, scales[node], known[node].whole, exact);
+                            let cells =
+                                histogram.cells(draws.values(), scales[node], known[node].whole, exact);
                             laws[node] =
                                 Some(smooth::law(cells, &known[node]).map_err(|error| error.at(node))?);
                         }

@@ -1,105 +1,141 @@
-//! Normal scores in fixed point, as a Latin hypercube that costs nothing to draw.
+//! Normal scores in fixed point, which cost nothing to draw and err far less than random ones.
 //!
-//! One shuffled list holds the normal's evenly spaced quantiles. Every node reads it round from a place of its
-//! own, with a sign of its own. Each thus sees every quantile once, which removes most of a simulation's error.
+//! A list holds the normal's evenly spaced quantiles, in two rings. Every node reads both rings round, from a
+//! place of its own. The rings are a complementary pair: their autocorrelations cancel at every lag. So all
+//! nodes have the exact normal distribution, and no two are correlated by chance. Each draw is also used with
+//! every sign reversed.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+use rand::RngExt;
 use rand::seq::SliceRandom;
 use tiltcast_core::random::stream;
 use tiltcast_core::special::normal_tails;
 
 use crate::copula::table::{CELLS, REACH};
 
-/// Draws that are worked on at once, so that they stay in the first-level cache.
+/// Scores that are worked on at once, so that they stay in the first-level cache.
 pub const CHUNK: usize = 1024;
 /// The list's steps in one standard deviation. Sixteen bits then hold eight of those each way.
 const PER_SCORE: f64 = 4096.0;
 /// A weighted score has half as many, since a product keeps its upper half. This many make a table's cell.
 const PER_CELL: i16 = (REACH * PER_SCORE) as i16 / CELLS as i16;
+/// Each mixing doubles the entries that an impulse has reached. This many more leave them normal.
+const EXTRA_MIXINGS: u32 = 48;
 
-pub struct Noise {
-    sorted: Vec<i16>,
-    /// A permutation.
-    order: Vec<u32>,
-    /// `sorted` in that order, and then its first chunk again.
-    shuffled: Vec<i16>,
+/// Enough lists for every node to have a place of its own.
+pub struct Noise(Vec<Arc<List>>);
+
+struct List {
+    /// The sizes of the scores, in order.
+    sizes: Vec<i16>,
+    /// A permutation of the places on a ring.
+    places: Vec<u32>,
+    /// Each ring is followed by its first chunk again.
+    rings: [Vec<i16>; 2],
 }
 
 /// A node's scores times a weight.
 #[derive(Clone, Copy)]
-pub struct Term {
+pub struct Term<'a> {
+    list: &'a List,
     start: usize,
     pub weight: i16,
 }
 
 impl Noise {
-    /// The list of `2^bits` scores.
-    pub fn get(bits: u32) -> &'static Self {
-        static LISTS: [OnceLock<Noise>; 32] = [const { OnceLock::new() }; 32];
-        LISTS[bits as usize].get_or_init(|| Self::new(1 << bits))
-    }
-
-    fn new(draws: usize) -> Self {
-        let mut upper = Vec::with_capacity(draws / 2);
-        for score in 0..i16::MAX {
-            let above = normal_tails((f64::from(score) + 0.5) / PER_SCORE).1;
-            upper.resize(draws / 2 - (above * draws as f64).round() as usize, score);
-            if upper.len() == draws / 2 {
-                break;
-            }
-        }
-        let sorted: Vec<i16> = upper.iter().rev().map(|score| -score).chain(upper.iter().copied()).collect();
-        let mut order: Vec<u32> = (0..draws as u32).collect();
-        order.shuffle(&mut stream(0, [draws, 0]));
-        let shuffled = order.iter().chain(&order[..CHUNK]).map(|&rank| sorted[rank as usize]).collect();
-        Self { sorted, order, shuffled }
+    /// For `2^bits` draws, which are half as many scores.
+    pub fn new(bits: u32, nodes: usize) -> Self {
+        static FIRST: [OnceLock<Arc<List>>; 32] = [const { OnceLock::new() }; 32];
+        let ring = 1 << (bits - 2);
+        let first = FIRST[bits as usize].get_or_init(|| Arc::new(List::new(ring, 0))).clone();
+        let others = (1..nodes.div_ceil(ring)).map(|number| Arc::new(List::new(ring, number)));
+        Self(std::iter::once(first).chain(others).collect())
     }
 
     pub fn draws(&self) -> usize {
-        self.order.len()
+        4 * self.0[0].places.len()
     }
 
-    pub fn term(&self, node: usize, weight: f64) -> Term {
-        let draws = self.draws();
-        let is_flipped = self.order[(node + (1 + node / draws) * (draws / 3)) % draws] % 2 == 1;
+    pub fn term(&self, node: usize, weight: f64) -> Term<'_> {
+        let ring = self.0[0].places.len();
+        let list = &*self.0[node / ring];
+        // Without signs, the scores of a whole ring of nodes would add up to a constant.
+        let sign = if list.places[(node + ring / 3) % ring] % 2 == 1 { -1.0 } else { 1.0 };
         Term {
-            start: self.order[node % draws] as usize,
-            weight: fixed(if is_flipped { -weight } else { weight }),
-        }
-    }
-
-    /// The term's scores, before its weight, from draw `first` on: at most a chunk of them.
-    #[inline(always)]
-    pub fn scores(&self, term: Term, first: usize, count: usize) -> &[i16] {
-        &self.shuffled[(term.start + first) & (self.draws() - 1)..][..count]
-    }
-
-    /// Scores that follow the `ranks` of joint draws, round and round, each spread evenly over its rank's share.
-    pub fn ranked_scores(&self, term: Term, ranks: &[i64], first: usize, out: &mut [i16]) {
-        let (draws, per_rank) = (self.draws(), 1.0 / ranks.len() as f64);
-        let ranks = ranks[first % ranks.len()..].iter().chain(ranks.iter().cycle());
-        for ((draw, score), &rank) in (first..).zip(out).zip(ranks) {
-            let jitter = i64::from(self.order[(term.start + draw) & (draws - 1)]);
-            *score = self.sorted[((rank * draws as i64 + jitter) as f64 * per_rank) as usize];
+            list,
+            start: list.places[node % ring] as usize,
+            weight: (sign * weight * 32768.0).round() as i16,
         }
     }
 }
 
-/// A weight from −1 to 1 in fixed point.
-pub fn fixed(weight: f64) -> i16 {
-    (weight * 32768.0).round() as i16
+impl List {
+    fn new(ring: usize, number: usize) -> Self {
+        let mut stream = stream(0, [ring, number]);
+        let (mut a, mut b) = (vec![0.0f32; ring], vec![0.0f32; ring]);
+        a[0] = 1.0;
+        // Golay's construction: turning one ring, then taking sums and differences, keeps a pair complementary.
+        for _ in 0..ring.ilog2() + EXTRA_MIXINGS {
+            b.rotate_left(stream.random_range(0..ring as u32) as usize);
+            a.iter_mut().zip(&mut b).for_each(|(a, b)| (*a, *b) = (*a + *b, *a - *b));
+        }
+        a.extend(b);
+        let mut sizes = Vec::with_capacity(a.len());
+        for size in 0..i16::MAX {
+            let beyond = 2.0 * normal_tails((f64::from(size) + 0.5) / PER_SCORE).1;
+            sizes.resize(a.len() - (beyond * a.len() as f64).round() as usize, size);
+            if sizes.len() == a.len() {
+                break;
+            }
+        }
+        let mut by_size: Vec<(u32, u32)> = a.iter().map(|x| x.abs().to_bits()).zip(0..).collect();
+        by_size.sort_unstable();
+        let mut scores = vec![0; a.len()];
+        for ((_, place), &size) in by_size.into_iter().zip(&sizes) {
+            scores[place as usize] = if a[place as usize] < 0.0 { -size } else { size };
+        }
+        let mut places: Vec<u32> = (0..ring as u32).collect();
+        places.shuffle(&mut stream);
+        let rings = [&scores[..ring], &scores[ring..]].map(|scores| [scores, &scores[..CHUNK]].concat());
+        Self { sizes, places, rings }
+    }
+}
+
+impl<'a> Term<'a> {
+    /// Its scores before the weight, from the `first` on: at most to the end of that chunk.
+    #[inline(always)]
+    pub fn scores(self, first: usize, count: usize) -> &'a [i16] {
+        let ring = self.list.places.len();
+        &self.list.rings[usize::from(first >= ring)][(self.start + first) & (ring - 1)..][..count]
+    }
+
+    /// Scores that follow the `ranks` of joint draws round and round, each spread over its rank's share.
+    pub fn ranked_scores(self, ranks: &[i64], first: usize, out: &mut [i16]) {
+        let List { sizes, places, .. } = self.list;
+        let (ring, per_rank) = (places.len(), 4.0 / ranks.len() as f64);
+        let ranks = ranks[first % ranks.len()..].iter().chain(ranks.iter().cycle());
+        for ((draw, score), &rank) in (first..).zip(out).zip(ranks) {
+            let jitter = f64::from(places[(self.start + draw) & (ring - 1)]) + 0.5;
+            let from_middle =
+                (((rank * ring as i64) as f64 + jitter) * per_rank) as isize - 2 * ring as isize;
+            *score =
+                if from_middle < 0 { -sizes[!from_middle as usize] } else { sizes[from_middle as usize] };
+        }
+    }
 }
 
 /// Where a sum of this many products starts. Each rounds down, by a half on average.
 pub fn start_of_sum(terms: usize) -> i16 {
-    (CELLS as i16 / 2) * PER_CELL + (terms as i16 - 1) / 2
+    (CELLS as i16 / 2) * PER_CELL + terms as i16 / 2
 }
 
 #[inline(always)]
-pub fn add_product(sums: &mut [i16], weight: i16, scores: &[i16]) {
-    for (sum, &score) in sums.iter_mut().zip(scores) {
-        *sum = sum.wrapping_add(((i32::from(score) * i32::from(weight)) >> 16) as i16);
+pub fn add_products<const TERMS: usize>(sums: &mut [i16], weights: [i16; TERMS], scores: [&[i16]; TERMS]) {
+    for (draw, sum) in sums.iter_mut().enumerate() {
+        for (weight, scores) in weights.iter().zip(scores) {
+            *sum = sum.wrapping_add(((i32::from(scores[draw]) * i32::from(*weight)) >> 16) as i16);
+        }
     }
 }
 

@@ -12,11 +12,11 @@ use tiltcast_core::special::normal_tails;
 use super::histogram::Cell;
 
 /// Pieces end at these levels, evenly spaced in normal score. Wider pieces average more of the noise away,
-/// and these miss a bell's CDF by 0.0002.
+/// and these miss a bell's CDF by less than 0.001.
 static LEVELS: LazyLock<Vec<f64>> =
-    LazyLock::new(|| (-9..=9).map(|k| normal_tails(0.4 * f64::from(k)).0).collect());
+    LazyLock::new(|| (-7..=7).map(|k| normal_tails(0.5 * f64::from(k)).0).collect());
 /// A piece is split if it misses the draws' CDF by more than noise would, or by more than this.
-const LARGEST_MISS: f64 = 0.001;
+const LARGEST_MISS: f64 = 0.0015;
 /// Each tail weighs as this many draws, so that a value never drawn is unlikely and not impossible.
 const TAIL_DRAWS: f64 = 0.5;
 /// A tail is an exponential in this many pieces, which end at a probability of about 1e-12.
