@@ -94,6 +94,11 @@ impl Lattice {
         self.mass.iter().enumerate().map(|(k, &mass)| (self.start + k as i64, mass))
     }
 
+    /// The positions with more mass than `faint`.
+    pub fn held(&self, faint: f64) -> Vec<i64> {
+        self.entries().filter(|&(_, mass)| mass > faint).map(|(position, _)| position).collect()
+    }
+
     /// The total mass.
     pub fn total(&self) -> f64 {
         total(&self.mass)
@@ -119,6 +124,15 @@ impl Lattice {
         let dropped = droppable(self.mass.iter().rev(), cut);
         self.mass.truncate(self.mass.len() - dropped);
         let dropped = droppable(self.mass.iter(), cut);
+        self.mass.drain(..dropped);
+        self.start += dropped as i64;
+        self
+    }
+
+    /// The part that lies in `window`.
+    pub fn within(mut self, window: Range<i64>) -> Self {
+        self.mass.truncate((window.end - self.start).max(0) as usize);
+        let dropped = ((window.start - self.start).max(0) as usize).min(self.mass.len());
         self.mass.drain(..dropped);
         self.start += dropped as i64;
         self

@@ -32,6 +32,15 @@ impl Cells {
         self.atoms.iter_mut().zip(shares).for_each(|(atom, more)| atom.2 += more);
     }
 
+    /// The points last chosen, as segments of `X`. It is for cells that are given no shares otherwise.
+    pub fn chosen_segments(&mut self) -> Vec<Segment> {
+        self.give(|_| 1.0);
+        let segments = self.shares();
+        self.chosen.iter().for_each(|&index| self.cells[index as usize].shares = [0.0; 2]);
+        self.atoms.iter_mut().for_each(|atom| atom.2 = 0.0);
+        segments
+    }
+
     /// The distribution proportional to the shares.
     pub fn shares_as_law(&self) -> Result<Law> {
         let Law::Table(table) = &self.measure.law else {

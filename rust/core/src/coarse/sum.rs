@@ -9,7 +9,7 @@ use crate::interval::Interval;
 use crate::lattice::{Lattice, Truncation, WIDEST, total};
 use crate::law::{Law, Piecewise};
 use crate::segment::{Segment, with_total};
-use crate::sum::{Accuracy, Sum, merge_all, most_points};
+use crate::sum::{Accuracy, Sum, merge_all, most_points, refinement};
 
 /// The error in the CDF near a corner or a jump, for each unit of the sixth difference.
 const CORNER_ERROR: f64 = 0.01;
@@ -62,6 +62,8 @@ impl Summands {
         let widest = bounds.iter().fold(0.0, |widest, own| own.width().max(widest));
         let spacing = first_spacing(sd, bounds.len(), tolerance).min(accuracy.spacing);
         let mut spacing = dyadic(spacing.max(widest / most_points(tolerance)).max(1.0));
+        // The cells are only summed over, so their error falls as a higher power than a straight density's.
+        let error = CELL_SHARE * tolerance * refinement(tolerance).max(1.0);
         let mut window = self.support + Interval::new(-self.origin, 1.0 - self.origin);
         let (mut scales, mut peak, mut below, mut above) = (Vec::new(), 0.0, Vec::new(), Vec::new());
         loop {
@@ -151,6 +153,5 @@ pub fn segments(law: &Law, theta: f64, tolerance: f64, cut: f64) -> Vec<Segment>
     let mut cells = Cells::new(law, 1.0, Cells::origin(law.moments(theta), law.support(), true));
     let spacing = 2.0 * dyadic(cells.tilt(theta).width().max(1.0));
     cells.choose(Interval::ALL, Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut });
-    cells.give(|_| 1.0);
-    with_total(cells.shares(), 1.0)
+    with_total(cells.chosen_segments(), 1.0)
 }

@@ -8,8 +8,9 @@ use gaps::without_gaps;
 
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::lattice::{Lattice, Truncation, WIDEST};
+use crate::lattice::{Lattice, Truncation, WIDEST, exact_width};
 use crate::law::{Law, Piecewise, Point, Table};
+use crate::segment;
 use crate::sum::{Accuracy, Sum};
 use crate::tabulate::{MeshTolerance, Reweight, reweighted};
 
@@ -39,8 +40,11 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, accuracy: Accuracy) -> Result<O
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));
     }
+    if let (Law::Piecewise(law), [run], true) = (&base, runs.as_slice(), sum.is_whole()) {
+        return Ok(Piecewise::law(segment::between(law.segments(), run.lo - 0.5, run.hi + 0.5), true).ok());
+    }
     if sum.is_whole()
-        && base.width(0.0) <= WIDEST
+        && base.width(0.0) <= exact_width(tolerance).max(if runs.len() > 1 { WIDEST } else { 0.0 })
         && let Some(all) =
             base.lattice(0.0, Truncation { cut, room: support.hi - base.support().lo, ..Truncation::USUAL })
     {
@@ -72,7 +76,9 @@ pub fn on_scale(base: &Law, whole: bool, support: Interval, cut: f64, tolerance:
     Ok(match base {
         Law::Point(point) => Some(Point::law(support.nearest((point.value - 0.5).ceil()), true)),
         Law::Piecewise(law) => Some(Piecewise::law(law.segments().to_vec(), true)?),
-        _ if base.width(0.0).min(shared.width()) <= WIDEST / 16.0 => rounded(base, support, cut),
+        _ if base.width(0.0).min(shared.width()) <= 0.5 * exact_width(tolerance) => {
+            rounded(base, support, cut)
+        }
         _ => {
             let segments =
                 reweighted(base, 0.0, MeshTolerance::relative(tolerance, FLOOR), Reweight::within(&[shared]));

@@ -14,6 +14,8 @@ const CHUNK: usize = 128;
 const LEFT_OVER: usize = 4;
 /// No sum in one piece of work grows longer than this.
 const LONGEST: usize = 1 << 25;
+/// What one point of an FFT takes: two spectra, their product, its plan and the result.
+const BYTES_A_POINT: usize = 48;
 
 /// The convolution of `part(0), …, part(count − 1)`. The order of merging does not depend on the threads.
 pub fn merge_all(
@@ -72,6 +74,7 @@ pub(super) fn merge(
         }
         if short * long > 1 << 18 {
             workers.check()?;
+            workers.check_room(BYTES_A_POINT * (short + long))?;
         }
         let start = nodes[a].start.saturating_add(nodes[b].start);
         let window = start..start.saturating_add(truncation.room as i64).saturating_add(1);

@@ -12,7 +12,7 @@ pub struct MergeTree {
     nodes: Vec<Lattice>,
     pairs: Vec<Pair>,
     /// What its convolutions get right.
-    pub precision: Precision,
+    precision: Precision,
 }
 
 impl MergeTree {

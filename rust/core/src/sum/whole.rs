@@ -5,12 +5,16 @@ use super::{Accuracy, Sum, check_size, compact};
 use crate::coarse::{Summands, recentred};
 use crate::error::{Error, Result};
 use crate::kernels::{Arch, Geometric, panjer};
-use crate::lattice::{Lattice, Truncation, WIDEST, exact_width};
+use crate::lattice::{Lattice, Truncation, USUAL_TOLERANCE, WIDEST, exact_width};
 use crate::law::{Family, Law, NegativeBinomial, Piecewise};
 use crate::parallel::Workers;
 
 /// Panjer's recursion starts from `P(0)`, whose log must stay above this.
 const LOWEST_START: f64 = -500.0;
+/// A sum of up to this many families, on a window that a unit grid could hold, takes only a millisecond or two
+/// at this share of the tolerance. That makes it as good as exact.
+const FEW: usize = 8;
+const CHEAP_GAIN: f64 = 1e-4;
 /// Values lighter than this, such as the smoothing between draws, are no part of a comb.
 const LIGHT: f64 = 2e-5;
 
@@ -58,6 +62,16 @@ impl Sum<'_> {
     pub(super) fn wide(&self, accuracy: Accuracy) -> Result<Law> {
         let moments = self.moments(0.0);
         check_size(moments, true)?;
+        let is_small = self.compound.len() + self.terms.len() <= FEW && self.fits(f64::INFINITY, WIDEST);
+        let is_cheap = is_small && self.terms.iter().all(|term| !term.law.is_listed());
+        let accuracy = Accuracy {
+            tolerance: if is_cheap {
+                (CHEAP_GAIN * accuracy.tolerance).max(CHEAP_GAIN * USUAL_TOLERANCE)
+            } else {
+                accuracy.tolerance
+            },
+            ..accuracy
+        };
         let segments = Summands::of(self).segments(0.0, moments.sd(), accuracy)?;
         recentred(Piecewise::law(compact(segments, accuracy), true)?, moments.mean)
     }

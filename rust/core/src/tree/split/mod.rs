@@ -3,60 +3,45 @@
 //! Given their total, the children's shares are the same under any common tilt. So a total that lies far
 //! out in the tail of their sum is handled under a tilt that brings the sum's mass to it. A wide range of
 //! totals takes several such *bands*, each accurate near its own centre, and nothing ever overflows.
+//!
+//! Normals have a closed form, narrow counts are `exact`, and all else goes on `coarse` grids.
 
-mod bands;
-mod draws;
-mod marginals;
+mod coarse;
+mod exact;
 mod normal;
 mod pair;
 
+use normal::Normals;
+
 use super::upward::UpwardPass;
 use crate::error::{Error, Result};
-use crate::grid::Grid;
 use crate::interval::Interval;
-use crate::lattice::WIDEST;
-use crate::sum::{Accuracy, Piece, Sum, most_points, refinement};
-use crate::tabulate::MeshTolerance;
+use crate::lattice::{Truncation, USUAL_TOLERANCE, WIDEST};
+use crate::law::{Law, Point};
+use crate::random::Stream;
+use crate::root::Root;
+use crate::sum::{Accuracy, Sum};
 
-/// Positions in one standard deviation of a continuous sum, for each square root of a child.
-const RESOLUTION: f64 = 24.0;
-/// Totals within this many positions of an end of the support are left to a finer grid.
-const END_CELLS: f64 = 12.0;
-/// How many times finer than usual that grid is, so that few such grids are needed.
-const ZOOM: f64 = 3.0;
+/// About how many standard deviations of the children's sum one band serves.
+const BAND_WIDTH: f64 = 8.0;
+/// The entries that exact marginals may take over all their bands, for the aggregate and for each child.
+/// A coarse grid costs about as much.
+const EXACT_WORK: [f64; 2] = [65536.0, 2048.0];
+/// Draws may take this many times more, since exact ones need no nudging to meet their total.
+const EXACT_DRAWS: f64 = 4.0;
+/// The mass of a count parent's tails that its children's marginals leave out.
+const PARENT_CUT: f64 = 1e-15;
+/// A band's centre may miss its aim by this many standard deviations.
+const LEEWAY: f64 = 0.3;
 
 /// The children of one aggregate, ready to share out totals from some range.
 pub(super) struct Split<'a> {
     /// What each child tells the aggregate, and its weight.
     children: Vec<(Sum<'a>, f64)>,
     total: Sum<'a>,
-    /// Whether the sum is discrete, and the totals fall on its atoms.
-    is_on_atoms: bool,
-    /// The lowest value of the sum.
-    floor: f64,
-    /// The tilt that centres the sum on the totals.
-    centre: f64,
-    /// The children under that tilt, off the unit grid.
-    centred: Vec<Piece>,
-    /// The children's grids; empty for counts on the unit grid.
-    grids: Vec<Grid>,
-    grid: Grid,
+    /// The values that the sum can take, before any child was cut to the totals at hand.
+    support: Interval,
     accuracy: Accuracy<'a>,
-}
-
-/// The totals that are to be shared out.
-struct Totals {
-    range: Interval,
-    mean: f64,
-    /// The finest scale on which their distribution matters.
-    detail: f64,
-}
-
-impl Totals {
-    /// How far inside the support their mean lies.
-    fn depth(&self, support: Interval) -> f64 {
-        (self.mean - support.lo).min(support.hi - self.mean).max(1e-300)
-    }
 }
 
 impl<'a> Split<'a> {
@@ -66,22 +51,119 @@ impl<'a> Split<'a> {
         let child = |(child, weight)| (upward.message(child, weight * tilt), weight);
         let children: Vec<_> = step.children(aggregate).map(child).collect();
         let total = added(&children, step.is_whole(aggregate));
-        let (own, grid) = (upward.own_law(aggregate, 0.0), Grid { origin: 0.0, spacing: 1.0 });
-        Self {
-            children,
-            is_on_atoms: total.is_discrete() && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete()),
-            floor: total.support().lo,
-            total,
-            centre: 0.0,
-            centred: Vec::new(),
-            grids: Vec::new(),
-            grid,
-            accuracy: step.accuracy(),
+        Self { children, support: total.support(), total, accuracy: step.accuracy() }
+    }
+
+    /// Each child's marginal, when the aggregate's is `parent`.
+    pub fn marginals(mut self, parent: &Law) -> Result<Vec<Law>> {
+        let moments = parent.moments(0.0);
+        if let [(_, 1.0)] = self.children.as_slice() {
+            return Ok(vec![parent.clone()]);
+        }
+        if let Some(side) =
+            self.end_at(moments.mean).filter(|_| moments.var == 0.0 || self.support.width() == 0.0)
+        {
+            let point = |(x, (child, _)): (f64, &(Sum, f64))| Point::law(x, child.is_whole());
+            return Ok(self.at_end(side).zip(&self.children).map(point).collect());
+        }
+        if matches!(parent, Law::Normal(_) | Law::Point(_))
+            && let Some(normals) = Normals::of(&self)
+        {
+            let with_counts_kept = |(law, (child, _)): (Law, &(Sum, f64))| {
+                if child.is_whole() { Point::law(child.support().lo, true) } else { law }
+            };
+            return Ok(normals
+                .marginals(moments)?
+                .into_iter()
+                .zip(&self.children)
+                .map(with_counts_kept)
+                .collect());
+        }
+        let mut ends = [self.negligible(), 1.0 - self.negligible()];
+        parent.quantiles(&mut ends);
+        let range = Interval::new(ends[0], ends[1]);
+        if self.total.is_whole()
+            && parent.width(0.0) <= WIDEST
+            && self.is_exact(range, moments.mean, 1.0)
+            && let Some(demand) = parent.lattice(0.0, Truncation { cut: PARENT_CUT, ..Truncation::USUAL })
+        {
+            self.confine((demand.end() - 1) as f64)?;
+            return self.exact_marginals(demand, moments.mean);
+        }
+        self.confine(range.hi)?;
+        self.coarse_marginals(parent, range)
+    }
+
+    /// Fills a row for each child, so that each column adds up to the draw in `totals`.
+    pub fn draws(mut self, totals: &[f64], stream: &mut Stream, rows: &mut [&mut [f64]]) -> Result<()> {
+        if let [(_, 1.0)] = self.children.as_slice() {
+            rows[0].copy_from_slice(totals);
+            return Ok(());
+        }
+        if let Some(normals) = Normals::of(&self) {
+            normals.draws(totals, stream, rows);
+            return Ok(());
+        }
+        let has_ends = !self.total.is_whole() || self.support.width() == 0.0;
+        let (mut inside, mut range) =
+            (Vec::with_capacity(totals.len()), Interval::new(f64::INFINITY, f64::NEG_INFINITY));
+        for (column, &total) in totals.iter().enumerate() {
+            match has_ends.then(|| self.end_at(total)).flatten() {
+                Some(side) => rows.iter_mut().zip(self.at_end(side)).for_each(|(row, x)| row[column] = x),
+                None => {
+                    inside.push(column);
+                    range = Interval::new(range.lo.min(total), range.hi.max(total));
+                }
+            }
+        }
+        if inside.is_empty() {
+            return Ok(());
+        }
+        let mean = inside.iter().map(|&column| totals[column]).sum::<f64>() / inside.len() as f64;
+        self.confine(range.hi)?;
+        if self.total.is_whole() && self.is_exact(range, mean, EXACT_DRAWS) {
+            self.exact_draws(totals, range, mean, stream, rows)
+        } else {
+            self.coarse_draws(totals, inside, stream, rows)
         }
     }
 
-    fn is_unit(&self) -> bool {
-        self.grids.is_empty()
+    /// The mass of each of the parent's tails that a coarse grid leaves out.
+    fn negligible(&self) -> f64 {
+        1e-3 * self.accuracy.tolerance.min(USUAL_TOLERANCE)
+    }
+
+    /// Whether totals in `range` are shared out value by value: if that is quick, or a coarse grid would blur them.
+    fn is_exact(&self, range: Interval, mean: f64, allowance: f64) -> bool {
+        let (room, gamma) = ((range.hi - self.support.lo).max(1.0), self.tilt_towards(mean, 0.0));
+        let (mut entries, mut var) = (range.width(), 0.0);
+        for (child, weight) in &self.children {
+            let own = child.moments(weight * gamma).times(*weight);
+            let width = child
+                .as_single()
+                .map_or(20.0 * own.sd(), |(law, theta)| weight.abs() * law.width(theta + weight * gamma));
+            (entries, var) = (entries + if *weight > 0.0 { width.min(room) } else { width }, var + own.var);
+        }
+        let bands = 1.0 + range.width() / (BAND_WIDTH * var.sqrt().max(1.0));
+        let affordable = allowance * (EXACT_WORK[0] + EXACT_WORK[1] * self.children.len() as f64);
+        let is_quick = bands * entries <= affordable * (USUAL_TOLERANCE / self.accuracy.tolerance).max(1.0);
+        (is_quick || self.total.is_comb())
+            && range.width() <= WIDEST
+            && self.total.tilted(gamma).fits_unit_grid(room)
+    }
+
+    /// Drops the values of counts that would take the sum past `highest`.
+    ///
+    /// A table's rare, far value would otherwise take all the mass of an upward tilt.
+    fn confine(&mut self, highest: f64) -> Result<()> {
+        let room = (highest - self.support.lo).max(1.0);
+        if self.total.is_whole() && room.is_finite() {
+            for (child, weight) in self.children.iter_mut().filter(|(_, weight)| *weight > 0.0) {
+                child.confine(room / *weight)?;
+            }
+            self.total = added(&self.children, true);
+        }
+        Ok(())
     }
 
     /// Each child's value when their sum is at the end of its support that `side` points to.
@@ -90,85 +172,24 @@ impl<'a> Split<'a> {
     }
 
     /// The side of the sum's support that `x` lies on the end of, if any.
-    fn end_of(support: Interval, x: f64) -> Option<f64> {
+    fn end_at(&self, x: f64) -> Option<f64> {
         let slack = 1e-13 * x.abs();
-        (x <= support.lo + slack).then_some(-1.0).or((x >= support.hi - slack).then_some(1.0))
+        (x <= self.support.lo + slack).then_some(-1.0).or((x >= self.support.hi - slack).then_some(1.0))
     }
 
-    /// Chooses the first tilt and the grid: a unit one if it `may_be_unit` and the counts fit.
-    fn prepare(&mut self, totals: &Totals, may_be_unit: bool) -> Result<()> {
-        let whole = self.total.is_whole();
-        let room = if whole && may_be_unit { (totals.range.hi - self.floor).max(1.0) } else { f64::INFINITY };
-        if room.is_finite() {
-            // A table's rare, far value would otherwise take all the mass of an upward tilt.
-            for (child, weight) in self.children.iter_mut().filter(|(_, weight)| *weight > 0.0) {
-                child.confine(room / *weight)?;
-            }
-            self.total = added(&self.children, whole);
-        }
-        self.grid.spacing = if whole {
-            1.0
-        } else {
-            (1e-3 * self.total.moments(0.0).sd()).min(totals.depth(self.total.support()))
-        };
-        self.centre = self.tilt_towards(totals.mean, 0.0);
-        let centred = self.total.tilted(self.centre);
-        if may_be_unit && totals.range.width() <= WIDEST && centred.fits_unit_grid(room) {
-            return Ok(());
-        }
-        let (tolerance, sd) = (self.accuracy.tolerance, centred.moments(0.0).sd());
-        let pieces = self.pieces(self.centre)?;
-        let width = pieces.iter().map(Piece::width).fold(totals.range.width().max(18.0 * sd), f64::max);
-        let resolution = RESOLUTION * refinement(tolerance) * (pieces.len() as f64).sqrt();
-        // Heavy atoms must not share positions, or they would be mistaken for each other.
-        let is_comb = self.is_on_atoms && pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4;
-        let spacing = if is_comb { 0.0 } else { totals.detail.max(sd / 16.0).min(sd) / resolution };
-        let spacing = spacing.max(width / most_points(tolerance));
-        let spacing = spacing.max(1e-15 * totals.mean.abs()).max(1e-300);
-        self.grids = pieces.iter().map(|piece| piece.grid(spacing)).collect();
-        self.grid = Grid { origin: self.grids.iter().map(|grid| grid.origin).sum(), spacing };
-        self.centred = pieces;
-        Ok(())
-    }
-
-    /// The stretches at the ends of the support that the grid is too coarse for, if a finer one is possible.
-    ///
-    /// The sum or the totals may have a pole there. Totals in these get a grid of their own.
-    fn coarse_ends(&self, totals: &Totals) -> Vec<(f64, Interval)> {
-        let (support, reach) = (self.total.support(), END_CELLS * self.grid.spacing);
-        let is_worthwhile = |&(side, _): &(f64, Interval)| {
-            let end = support.end_towards(side);
-            let farthest = (totals.range.end_towards(-side) - end).abs();
-            !self.total.is_discrete()
-                && end.is_finite()
-                && reach < 0.5 * farthest
-                && reach > (1e-9 * end.abs()).max(1e-30)
-        };
-        let ends = [
-            (-1.0, Interval::new(support.lo, support.lo + reach)),
-            (1.0, Interval::new(support.hi - reach, support.hi)),
-        ];
-        ends.into_iter().filter(is_worthwhile).collect()
-    }
-
-    /// A finite tilt that brings the sum's mean to `value`, or as near as it can.
-    fn tilt_towards(&self, value: f64, start: f64) -> f64 {
+    /// A finite tilt that brings the sum's mean to `value`, or as near as it can, searching from `start`.
+    fn centred_on(&self, value: f64, start: f64) -> Root {
         let support = self.total.support();
-        let margin = 0.25 * self.grid.spacing.min(support.width());
+        let margin = if self.total.is_whole() { 0.25 } else { 1e-14 * value.abs() + 1e-100 }
+            .min(0.25 * support.width());
         let root =
-            self.total.solve_near((support + Interval::new(margin, -margin)).nearest(value), start, 0.2);
-        root.map(|root| root.theta).filter(|theta| theta.is_finite()).unwrap_or(start)
+            self.total.solve_near((support + Interval::new(margin, -margin)).nearest(value), start, LEEWAY);
+        root.filter(|root| root.theta.is_finite())
+            .unwrap_or_else(|| Root { theta: start, moments: self.total.moments(start) })
     }
 
-    fn pieces(&self, gamma: f64) -> Result<Vec<Piece>> {
-        let mesh_tolerance = MeshTolerance::relative(self.accuracy.tolerance, 1e-16);
-        let piece = |(child, weight): &(Sum, f64)| {
-            let child = child.tilted(weight * gamma);
-            let (law, theta) =
-                child.as_single().map_or_else(|| child.law(self.accuracy).map(|law| (law, 0.0)), Ok)?;
-            Ok(Piece::new(law, theta, *weight, mesh_tolerance))
-        };
-        self.children.iter().map(piece).collect()
+    fn tilt_towards(&self, value: f64, start: f64) -> f64 {
+        self.centred_on(value, start).theta
     }
 }
 

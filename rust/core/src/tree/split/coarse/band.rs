@@ -1,0 +1,269 @@
+//! One band of a parent's distribution, shared out on a grid that refines itself until its error is small.
+
+use super::{CUT, END_MARGIN, Grids, NOISE, envelope};
+use crate::coarse::{Cells, Detail, Kernel, division, first_spacing, sixth_difference};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::lattice::Lattice;
+use crate::law::Law;
+use crate::root::Root;
+use crate::sum::{MergeTree, most_points};
+
+/// A band serves totals down to this share of the sum's peak, 5.7 standard deviations out in a normal.
+/// Further out the sum is too steep for the grid.
+const FAINT: f64 = 1e-7;
+/// The same for a band with under `LIGHT` of the parent's mass, whose errors count for less.
+const FAINTER: f64 = 1e-10;
+const LIGHT: f64 = 1e-4;
+/// The most positions that a band reaches to a side, so that one sharp corner does not refine a long range.
+const REACH: f64 = 4096.0;
+/// The fewest positions over which two bands hand over, for the weights to stay smooth.
+const HANDOVER: f64 = 32.0;
+/// The positions between a band and an end that the last one stopped short of. Each gets 20 times nearer.
+const END_ZOOM: f64 = 1024.0;
+/// The most by which a band refines its first grid. An atom's error only falls in step with the spacing.
+const MOST_REFINED: f64 = 1024.0;
+/// The shares of the tolerance that the grid may use, and that the cells may.
+const GRID_SHARE: f64 = 0.5;
+const CELL_SHARE: f64 = 0.25;
+/// About the steepest that the log weights on a child climb in one standard deviation of the sum.
+const SLOPE: f64 = 2.5;
+/// The error in an interpolated value, and so in a CDF, for each unit of the sixth difference.
+const INTERPOLATION_ERROR: f64 = 0.008;
+/// Errors at different totals mostly cancel. This share of them is taken to add up.
+const ADDING_UP: f64 = 0.02;
+/// A grid that ends this many times over its goal has ripples that could pass for mass.
+const RIPPLING: f64 = 100.0;
+
+/// The stretch over which one band hands the totals to the next, which lies beyond `end`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Handover {
+    pub start: f64,
+    pub end: f64,
+    /// Whether the first stopped here only to keep clear of the end of the support.
+    is_near_end: bool,
+}
+
+impl Handover {
+    pub fn side(self) -> f64 {
+        (self.end - self.start).signum()
+    }
+
+    /// The next band's share of a total.
+    fn share(self, total: f64) -> f64 {
+        let s = ((total - self.start) / (self.end - self.start)).clamp(0.0, 1.0);
+        s * s * s * (10.0 + s * (6.0 * s - 15.0))
+    }
+}
+
+/// The parent's distribution, as far as it is shared out.
+pub(super) struct Parent<'a> {
+    pub law: &'a Law,
+    pub cells: Cells,
+    pub range: Interval,
+    /// Its mass, which is under 1 if it had atoms on the ends of the support.
+    pub mass: f64,
+}
+
+impl Grids<'_> {
+    /// Shares out totals under one tilt, from the `inner` handover outwards or else from the middle.
+    ///
+    /// Returns the handovers to the bands that must follow. If it `may_decline`, `None` says that the tilt is
+    /// too far ahead.
+    pub(super) fn band(
+        &mut self,
+        parent: &mut Parent,
+        root: Root,
+        inner: Option<Handover>,
+        may_decline: bool,
+    ) -> Result<Option<Vec<Handover>>> {
+        let (tolerance, sd) = (self.split.accuracy.tolerance, root.moments.sd());
+        let anchor = inner.map_or(parent.range.nearest(root.moments.mean - self.origin), |inner| inner.end);
+        let demand =
+            inner.map_or(1.0, |inner| (2.0 * self.beyond(parent, inner.start, inner.side())).min(1.0));
+        let sides: &[f64] = &inner.map_or(vec![-1.0, 1.0], |inner| vec![inner.side()]);
+        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor);
+        let positions =
+            if inner.is_some_and(|inner| inner.is_near_end) { END_ZOOM } else { 2.0 * END_MARGIN };
+        let wanted = first_spacing(sd, self.children.len(), tolerance).min(to_end.max(1e-3 * sd) / positions);
+        let first = self.spacing(wanted, anchor);
+        let error = CELL_SHARE * tolerance / demand.max(1e-6);
+        let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: CUT };
+
+        let (mut bounds, mut kernel, mut reach) = (self.tilt(root.theta)?, Kernel::QUINTIC, REACH * first);
+        let mut totals = parent.range;
+        if let Some(inner) = inner {
+            *end_towards(&mut totals, -inner.side()) = inner.start;
+        }
+        let mut is_near_end = [false; 2];
+        loop {
+            for &side in sides {
+                shorten(&mut totals, side, anchor + side * reach);
+            }
+            let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
+            if detail.spacing == first && kernel == Kernel::QUINTIC {
+                let faint = if demand < LIGHT { FAINTER } else { FAINT };
+                let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, first));
+                if may_decline && inner.is_some_and(|inner| held.is_none_or(|held| !held.holds(inner.start)))
+                {
+                    return Ok(None);
+                }
+                for &side in sides {
+                    let least = anchor + side * (0.5 * END_MARGIN * first).max(0.5 * sd.min(to_end));
+                    let edge = held.map_or(least, |held| held.end_towards(side));
+                    shorten(&mut totals, side, if side * edge > side * least { edge } else { least });
+                    is_near_end[usize::from(side > 0.0)] =
+                        self.keep_clear(parent, &mut totals, side, anchor, first);
+                }
+            }
+            let handover = |&side: &f64| {
+                let end = totals.end_towards(side);
+                let length = (end - anchor).abs();
+                let start = end - side * (HANDOVER * detail.spacing).max(length / 16.0).min(0.5 * length);
+                let is_near_end = is_near_end[usize::from(side > 0.0)] && length < reach;
+                (end != parent.range.end_towards(side) && start != end).then_some(Handover {
+                    start,
+                    end,
+                    is_near_end,
+                })
+            };
+            let outer: Vec<Handover> = sides.iter().filter_map(handover).collect();
+            let Some(merges) = merges else { return Ok(Some(outer)) };
+            let share = |total: f64| {
+                let kept: f64 = outer.iter().map(|outer| 1.0 - outer.share(total)).product();
+                kept * inner.map_or(1.0, |inner| inner.share(total))
+            };
+            let (ratios, error) = ratios(
+                parent,
+                merges.total(),
+                totals,
+                Detail { error: CELL_SHARE * tolerance, ..detail },
+                kernel,
+                share,
+            );
+
+            let points: f64 = bounds.iter().map(|own| own.width() / detail.spacing).sum();
+            let finest = (detail.spacing * points / most_points(tolerance)).max(first / MOST_REFINED);
+            let finest =
+                if kernel == Kernel::LINEAR { detail.spacing } else { self.spacing(2.0 * finest, anchor) };
+            let is_exact = detail.spacing <= self.step;
+            let mut excess = if is_exact { 0.0 } else { error / (GRID_SHARE * tolerance) };
+            let is_last = finest >= detail.spacing;
+            if is_last && excess > RIPPLING && kernel == Kernel::QUINTIC {
+                kernel = Kernel::LINEAR;
+                continue;
+            }
+            if is_last || excess <= 1.0 {
+                let mut weights = vec![Lattice::default(); self.children.len()];
+                merges.expect(ratios, self.split.accuracy.workers, |child, own| weights[child] = own)?;
+                excess = if is_last {
+                    0.0
+                } else {
+                    weights_error(&merges, &weights, detail) / (GRID_SHARE * tolerance)
+                };
+                if excess <= 1.0 {
+                    self.children
+                        .iter_mut()
+                        .zip(&weights)
+                        .for_each(|(child, own)| child.cells.give(kernel.interpolant(own)));
+                    return Ok(Some(outer));
+                }
+            }
+            detail.spacing = (detail.spacing / division(excess)).max(finest);
+            // A shorter range saves nothing unless it cuts the widest child, which the others must be narrow for.
+            let widths = bounds.iter().map(|own| own.width());
+            reach = (REACH * detail.spacing)
+                .max(widths.clone().sum::<f64>() - widths.fold(0.0, f64::max))
+                .min(reach);
+        }
+    }
+
+    /// The parent's mass beyond a total.
+    fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
+        let (below, above) = parent.law.tails(self.origin + total);
+        if side > 0.0 { above } else { below }
+    }
+
+    /// Stops `totals` short of the support's end, if enough of the parent lies there to need a finer grid.
+    fn keep_clear(
+        &self,
+        parent: &Parent,
+        totals: &mut Interval,
+        side: f64,
+        anchor: f64,
+        spacing: f64,
+    ) -> bool {
+        let (end, margin) = (self.support.end_towards(side), END_MARGIN * spacing);
+        let edge = end - side * margin;
+        let is_needed = side * (totals.end_towards(side) - edge) > 0.0
+            && spacing > self.step
+            && side * (edge - anchor) >= 0.25 * margin
+            && margin > self.nearest_to_end(side, parent.law.moments(0.0).sd())
+            && self.beyond(parent, edge, side) > 0.1 * self.split.accuracy.tolerance;
+        if is_needed {
+            shorten(totals, side, edge);
+        }
+        is_needed
+    }
+}
+
+fn end_towards(interval: &mut Interval, side: f64) -> &mut f64 {
+    if side > 0.0 { &mut interval.hi } else { &mut interval.lo }
+}
+
+fn shorten(interval: &mut Interval, side: f64, limit: f64) {
+    let end = end_towards(interval, side);
+    *end = side * (side * *end).min(side * limit);
+}
+
+/// The band's `share` of the parent over the children's `sum`, on the grid, and about the error that it leaves.
+fn ratios(
+    parent: &mut Parent,
+    sum: &Lattice,
+    totals: Interval,
+    detail: Detail,
+    kernel: Kernel,
+    share: impl Fn(f64) -> f64,
+) -> (Lattice, f64) {
+    parent.cells.choose(totals, detail);
+    let (mut density, noise) = (kernel.interpolant(sum), NOISE * sum.peak());
+    let (mut errors, mut last) = (Vec::new(), (f64::NAN, 0.0));
+    for (&position, mass) in parent.cells.positions.iter().zip(&mut parent.cells.masses) {
+        let (wanted, held) = (*mass * parent.mass * share(position * detail.spacing), density(position));
+        *mass = if held > noise { wanted / held } else { 0.0 };
+        if !(0.0..1.0).contains(&(position - last.0)) {
+            let below = position.floor();
+            let difference = sixth_difference(sum, below as i64).max(sixth_difference(sum, below as i64 + 1));
+            last = (below, if difference > 100.0 * noise { INTERPOLATION_ERROR * difference } else { 0.0 });
+            errors.push(0.0);
+        }
+        if let Some(error) = errors.last_mut() {
+            *error += wanted * (last.1 / held.max(noise)).min(1.0);
+        }
+    }
+    let error =
+        errors.iter().fold(0.0, |worst: f64, &own| worst.max(own)) + ADDING_UP * errors.iter().sum::<f64>();
+    let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses);
+    (ratios.within(sum.window()).trimmed(0.0), error)
+}
+
+/// About the largest error that reading its `weights` off the grid leaves in any child's CDF.
+fn weights_error(merges: &MergeTree, weights: &[Lattice], detail: Detail) -> f64 {
+    let (mut worst, foreseen) = (0.0, (detail.slope * detail.spacing).powi(2));
+    for (child, weights) in weights.iter().enumerate() {
+        // A child narrower than the kernel sees too little of the weights to be misled by them.
+        let part = merges.part(child);
+        if part.mass.len() <= 12 {
+            continue;
+        }
+        let width = (0.25 * part.moments().sd()).min(1.0);
+        for position in part.start + 3..part.end() - 3 {
+            let weight = weights.at(position);
+            let bend = (weights.at(position - 1) + weights.at(position + 1) - 2.0 * weight).abs();
+            let missed = sixth_difference(weights, position)
+                + width * width * (bend - foreseen * weight.abs()).max(0.0);
+            worst = f64::max(worst, part.at(position).abs() * missed);
+        }
+    }
+    INTERPOLATION_ERROR * worst
+}

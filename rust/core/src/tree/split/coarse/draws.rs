@@ -1,0 +1,216 @@
+//! Drawing the children on coarse grids, given draws of their parent.
+
+use std::cell::RefCell;
+
+use super::{CUT, END_MARGIN, Grids, NOISE, envelope};
+use crate::coarse::{Detail, Kernel};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::lattice::{Lattice, cumulative};
+use crate::law::Piecewise;
+use crate::random::{Stream, uniform};
+use crate::sum::{MergeTree, Sum, most_points, refinement};
+use crate::tree::split::exact::nearest;
+use crate::tree::split::pair::divide;
+use crate::tree::split::{Split, too_far};
+
+/// Positions in one standard deviation of the sum, for each square root of a child. The children then miss
+/// their total by about a sixtieth of a standard deviation, before they are nudged on to it.
+const RESOLUTION: f64 = 24.0;
+/// The most by which totals that are closer together than the sum is wide make the grid finer.
+const MOST_REFINED: f64 = 16.0;
+/// A band serves totals down to this share of the sum's peak.
+const FAINT: f64 = 1e-8;
+/// The most standard deviations that a band reaches to a side, which only a heavy tail would pass.
+const REACH: f64 = 16.0;
+/// Continuous children are nudged only by up to about an eighth of their own spread.
+const STIFFNESS: f64 = 64.0;
+
+impl Split<'_> {
+    /// Draws the children of those `totals` that are at `columns`.
+    pub(in crate::tree::split) fn coarse_draws(
+        &self,
+        totals: &[f64],
+        mut columns: Vec<usize>,
+        stream: &mut Stream,
+        rows: &mut [&mut [f64]],
+    ) -> Result<()> {
+        columns.sort_unstable_by(|&a, &b| totals[a].total_cmp(&totals[b]).then(a.cmp(&b)));
+        let (mut grids, quartile) =
+            (Grids::new(self), |k: usize| totals[columns[k * (columns.len() - 1) / 4]]);
+        let (spread, own_sd) = (quartile(3) - quartile(1), self.total.moments(0.0).sd());
+        let is_comb = !self.total.is_whole() && self.total.is_discrete();
+        let mut pending = vec![(columns.as_slice(), 0.0)];
+        while let Some((columns, start)) = pending.pop() {
+            let Some(&middle) = columns.get(columns.len() / 2) else { continue };
+            let (origin, support) = (grids.origin, grids.support);
+            let offset = |column: usize| totals[column] - origin;
+            let below = |total: f64| columns.partition_point(|&column| offset(column) < total);
+            let above = |total: f64| columns.partition_point(|&column| offset(column) <= total);
+            let centre = offset(middle);
+            let is_at = |&side: &f64| {
+                grids.step == 0.0
+                    && (support.end_towards(side) - centre).abs() <= grids.nearest_to_end(side, own_sd)
+            };
+            if let Some(side) = [-1.0, 1.0].into_iter().find(is_at) {
+                let (ends, rest) = if side < 0.0 {
+                    columns.split_at(above(centre))
+                } else {
+                    (&columns[below(centre)..], &columns[..below(centre)])
+                };
+                rows.iter_mut()
+                    .zip(self.at_end(side))
+                    .for_each(|(row, x)| ends.iter().for_each(|&column| row[column] = x));
+                pending.push((rest, start));
+                continue;
+            }
+            let root = self.centred_on(totals[middle], start);
+            let (sd, tolerance) = (root.moments.sd(), self.accuracy.tolerance);
+            let mut bounds = grids.tilt(root.theta)?;
+            let resolution = RESOLUTION * refinement(tolerance) * (bounds.len() as f64).sqrt();
+            let scale = spread
+                .max(sd / MOST_REFINED)
+                .min(sd)
+                .min((centre - support.lo).min(support.hi - centre).max(1e-3 * sd));
+            // Heavy atoms must not share positions, or they would be mistaken for each other.
+            let widest =
+                bounds.iter().fold(REACH * sd, |widest, own| own.width().min(4.0 * REACH * sd).max(widest));
+            let spacing = grids.spacing(
+                if is_comb { 0.0 } else { scale / resolution }.max(widest / most_points(tolerance)),
+                centre,
+            );
+
+            let reach = (REACH * sd).max(spacing);
+            let range = Interval::new(
+                offset(columns[0]).max(centre - reach),
+                offset(columns[columns.len() - 1]).min(centre + reach),
+            );
+            let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: CUT };
+            let merges = grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)?.ok_or_else(too_far)?;
+            let margin = if spacing > grids.step { END_MARGIN * spacing } else { 0.0 };
+            let held = envelope(merges.total(), FAINT, spacing).ok_or_else(too_far)?;
+            let from = below(range.lo.max(held.lo).max(support.lo + margin).min(centre));
+            let to = above(range.hi.min(held.hi).min(support.hi - margin).max(centre));
+            let positions = positions(
+                columns[from..to].iter().map(|&column| offset(column) / spacing),
+                merges.total(),
+                stream,
+            )?;
+            grids.draw_band(&merges, &columns[from..to], positions, stream, rows)?;
+            pending.extend([(&columns[to..], root.theta), (&columns[..from], root.theta)]);
+        }
+        self.settle(totals, &columns, rows);
+        Ok(())
+    }
+
+    /// Moves the grid's small error in each total on to the children that are free to take it.
+    fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
+        let whole = self.total.is_whole();
+        let gamma = self.tilt_towards(totals[columns[columns.len() / 2]], 0.0);
+        let freedom = |(child, weight): &(Sum, f64)| {
+            let single = child.as_single().map(|(law, _)| law).filter(|law| !law.is_whole());
+            let sd = if whole || single.is_some() { child.moments(weight * gamma).sd() } else { 0.0 };
+            (
+                Freedom {
+                    sd,
+                    support: child.support(),
+                    atoms: single.map(|law| law.shape().atoms).unwrap_or_default(),
+                },
+                *weight,
+            )
+        };
+        let freedoms: Vec<(Freedom, f64)> = self.children.iter().map(freedom).collect();
+        let (mut errors, mut gives) = (totals.to_vec(), vec![0.0; totals.len()]);
+        for (row, (freedom, weight)) in rows.iter().zip(&freedoms) {
+            for &column in columns {
+                errors[column] -= weight * row[column];
+                gives[column] += weight * weight * freedom.give(row[column]);
+            }
+        }
+        let is_free = |&&column: &&usize| whole || gives[column] > STIFFNESS * errors[column].powi(2);
+        let columns: Vec<usize> = columns.iter().filter(is_free).copied().collect();
+        for (row, (freedom, weight)) in rows.iter_mut().zip(&freedoms) {
+            // What one child's rounding leaves, those after it take up.
+            for &column in &columns {
+                let (before, give) = (row[column], weight * weight * freedom.give(row[column]));
+                if give > 0.0 {
+                    let moved = before + errors[column] / weight * (give / gives[column].max(give));
+                    row[column] = freedom.support.nearest(if whole { moved.round() } else { moved });
+                    errors[column] -= weight * (row[column] - before);
+                    gives[column] -= give;
+                }
+            }
+        }
+    }
+}
+
+impl Grids<'_> {
+    fn draw_band(
+        &mut self,
+        merges: &MergeTree,
+        columns: &[usize],
+        positions: Vec<i64>,
+        stream: &mut Stream,
+        rows: &mut [&mut [f64]],
+    ) -> Result<()> {
+        let (stream, split) = (RefCell::new(stream), self.split);
+        let halves = |positions: Vec<i64>, sum: &Lattice, halves: [&Lattice; 2]| {
+            split.accuracy.workers.check()?;
+            Ok(divide(positions, sum, halves, &mut stream.borrow_mut()))
+        };
+        merges.descend(positions, halves, |child, positions| {
+            // A position's rank on the grid becomes a level of the child's own law, which keeps its
+            // support and its atoms exactly.
+            let (lattice, (own, weight)) = (merges.part(child), &split.children[child]);
+            let sums = cumulative(lattice.mass.iter().copied());
+            let level = |position: i64| {
+                let index = (position - lattice.start) as usize;
+                let level = (sums[index] - uniform(&mut stream.borrow_mut()) * lattice.mass[index])
+                    / sums[sums.len() - 1];
+                if *weight > 0.0 { level } else { 1.0 - level }
+            };
+            let mut values: Vec<f64> = positions.into_iter().map(level).collect();
+            Piecewise::untabled(self.children[child].cells.chosen_segments(), own.is_whole())?
+                .quantiles(&mut values);
+            let support = own.support();
+            columns
+                .iter()
+                .zip(values)
+                .for_each(|(&column, value)| rows[child][column] = support.nearest(value));
+            Ok(())
+        })
+    }
+}
+
+/// For each fractional position, one of its two neighbours as `sum` weighs them, or else the nearest with mass.
+fn positions(totals: impl Iterator<Item = f64>, sum: &Lattice, stream: &mut Stream) -> Result<Vec<i64>> {
+    let (noise, mut held) = (NOISE * sum.peak(), None);
+    let position = |total: f64| {
+        let (below, fraction) = (total.floor() as i64, total - total.floor());
+        let [lower, upper] = [(1.0 - fraction) * sum.at(below), fraction * sum.at(below + 1)];
+        if lower + upper > noise {
+            return Ok(below + i64::from(uniform(stream) * (lower + upper) >= lower));
+        }
+        nearest(held.get_or_insert_with(|| sum.held(noise)), total.round() as i64).ok_or_else(too_far)
+    };
+    totals.map(position).collect()
+}
+
+/// How far a child's draws may be nudged.
+struct Freedom {
+    sd: f64,
+    support: Interval,
+    atoms: Vec<(f64, f64)>,
+}
+
+impl Freedom {
+    /// Its variance; less near an end of its support, where it may have a pole; nothing on an atom.
+    fn give(&self, x: f64) -> f64 {
+        let slack = 1e-14 * x.abs();
+        let next = self.atoms.get(self.atoms.partition_point(|&(at, _)| at < x - slack));
+        if next.is_some_and(|&(at, _)| at <= x + slack) {
+            return 0.0;
+        }
+        self.sd.min(x - self.support.lo).min(self.support.hi - x).powi(2)
+    }
+}

@@ -1,0 +1,100 @@
+//! Sharing out on coarse grids, each band with a spacing and a tilt of its own.
+
+mod band;
+mod child;
+mod draws;
+mod marginals;
+
+use child::Child;
+
+use super::{Split, too_far};
+use crate::coarse::{Detail, Kernel, TRUNCATION, confined, dyadic};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::lattice::{Lattice, Truncation, WIDEST};
+use crate::sum::MergeTree;
+
+/// A child's cells lighter than this are left out, which is a millionth of the faintest total that is served.
+const CUT: f64 = 1e-14;
+/// A total whose mass is under this share of the peak has no more than rounding noise.
+const NOISE: f64 = 1e-13;
+/// A band keeps this many positions from an end of the support, where the sum may have a pole.
+const END_MARGIN: f64 = 24.0;
+/// Nearer to an end than this many standard deviations, totals are not told apart. That bounds the bands at a pole.
+const NEAREST_END: f64 = 1e-30;
+/// The least spacing, as a share of the values, at which floats still place them between positions.
+const FINEST: f64 = 1e-13;
+
+/// The children of a split, as cells that any band can use. Totals are distances from `origin`.
+struct Grids<'a> {
+    split: &'a Split<'a>,
+    children: Vec<Child<'a>>,
+    origin: f64,
+    support: Interval,
+    /// The distance between neighbouring totals: 1 in a count, else 0.
+    step: f64,
+}
+
+impl<'a> Grids<'a> {
+    fn new(split: &'a Split<'a>) -> Self {
+        let children: Vec<_> = split.children.iter().map(|(sum, weight)| Child::new(sum, *weight)).collect();
+        let origin: f64 = children.iter().map(Child::weighted_origin).sum();
+        let support = split.support + Interval::point(-origin);
+        Self { split, children, origin, support, step: split.total.is_whole().into() }
+    }
+
+    /// Tilts every child. Returns an interval for each that holds all but a negligible part of it.
+    fn tilt(&mut self, gamma: f64) -> Result<Vec<Interval>> {
+        self.children.iter_mut().map(|child| child.tilt(gamma, self.split.accuracy)).collect()
+    }
+
+    /// The spacing to use for `wanted`, about `total`.
+    fn spacing(&self, wanted: f64, total: f64) -> f64 {
+        let least = FINEST * total.abs().max((self.origin + total).abs());
+        dyadic(wanted.max(least).max(self.step).max(1e-200))
+    }
+
+    /// Convolves the children, as far as `totals` needs them, and narrows their `bounds` to match.
+    ///
+    /// `None` if one of them has no mass there.
+    fn convolve(
+        &mut self,
+        bounds: &mut [Interval],
+        totals: Interval,
+        detail: Detail,
+        kernel: Kernel,
+    ) -> Result<Option<MergeTree>> {
+        let (workers, mut parts) = (self.split.accuracy.workers, Vec::with_capacity(bounds.len()));
+        let windows = confined(bounds, totals, detail.spacing);
+        for (index, ((child, window), own)) in self.children.iter_mut().zip(windows).zip(bounds).enumerate() {
+            let length = window.meet(*own).map_or(0.0, Interval::width) / detail.spacing;
+            if !(length <= 4.0 * WIDEST) {
+                return Err(too_far());
+            }
+            if index % 64 == 0 || length > 1e3 {
+                workers.check()?;
+            }
+            let part = child.lay(window, detail, kernel);
+            if part.mass.is_empty() {
+                return Ok(None);
+            }
+            *own = Interval::new((part.start - 1) as f64, part.end() as f64).times(detail.spacing);
+            parts.push(part);
+        }
+        MergeTree::new(parts, Truncation { is_signed: kernel != Kernel::LINEAR, ..TRUNCATION }, workers)
+            .map(Some)
+    }
+
+    /// How near to the end of the support on this `side` totals are still told apart.
+    fn nearest_to_end(&self, side: f64, sd: f64) -> f64 {
+        (NEAREST_END * sd).max(1e4 * FINEST * self.split.support.end_towards(side).abs())
+    }
+}
+
+/// From the first to the last total whose mass is at least this `share` of the peak.
+fn envelope(sum: &Lattice, share: f64, spacing: f64) -> Option<Interval> {
+    let least = share * sum.peak();
+    let mut held = sum.entries().filter(|&(_, mass)| mass > least).map(|(position, _)| position as f64);
+    let first = held.next()?;
+    Some(Interval::new(first, held.next_back().unwrap_or(first)).times(spacing))
+}
