@@ -32,7 +32,7 @@ def tilted(pmf, target):
     return softmax(logs + gamma * SPAN)
 
 
-def rule(method, c, base, lockstep):
+def rule(method, c, base, lockstep, repeats):
     """What an aggregate tells its parent, or None if its base forecast cannot be met."""
     if method == "coherent_tilt":
         return tilted(c, moments(base)[0])
@@ -44,11 +44,16 @@ def rule(method, c, base, lockstep):
         return m / m.sum()
     (c_mean, c_var), (base_mean, base_var) = moments(c), moments(base)
     v = np.clip(base_var, c_var, max(lockstep**2, c_var))
-    mean = (v * base_mean + base_var * c_mean) / (v + base_var) if v > 0 else c_mean
+    gaps = [(base_mean - m) ** 2 + (np.sqrt(base_var) - sd) ** 2 for m, sd in repeats]
+    novelty = min([1.0] + [gap / c_var for gap in gaps if c_var > 0])
+    mean = c_mean + novelty * v / (v + base_var) * (base_mean - c_mean) if v > 0 else c_mean
     from_sum, from_base = tilted(c, mean), tilted(reachable / reachable.sum(), mean)
     if from_sum is None or from_base is None:
         return from_sum
-    return from_base if moments(from_base)[1] > moments(from_sum)[1] * (1 + 1e-9) else from_sum
+    if moments(from_sum)[1] == 0:
+        return from_sum
+    share = novelty * np.interp(moments(from_base)[1] / moments(from_sum)[1], [1 + 1e-9, 1.1], [0, 1])
+    return share * from_base + (1 - share) * from_sum
 
 
 class Case:
@@ -76,14 +81,19 @@ class Case:
         values = dict(zip(h.bottom, leaves, strict=True))
         chances = {leaf: self.pmfs[leaf][values[leaf]] for leaf in h.bottom}
         sds = {leaf: np.sqrt(moments(on_span(self.pmfs[leaf]))[1]) for leaf in h.bottom}
+        used = {}  # The mean and sd of each forecast that was used for a node's own series.
         for node, kids in reversed(self.children.items()):
+            used[node] = list(used.get(kids[0], [])) if len(kids) == 1 else []
             values[node] = sum(self.weights.get(kid, 1) * values[kid] for kid in kids)
             chance = np.prod([chances[kid] for kid in kids], axis=0)
             c = np.bincount(values[node] - SPAN[0], chance, len(SPAN))
             c, m = c / c.sum(), None
             if node in self.pmfs and method != "convolution":
                 lockstep = sum(abs(self.weights.get(kid, 1)) * sds[kid] for kid in kids)
-                m = rule(method, c, on_span(self.pmfs[node]), lockstep)
+                m = rule(method, c, on_span(self.pmfs[node]), lockstep, used[node])
+                if m is not None:
+                    mean, var = moments(on_span(self.pmfs[node]))
+                    used[node].append((mean, np.sqrt(var)))
             m = c if m is None else m
             chances[node] = (
                 chance * np.divide(m, c, where=c > 0, out=np.zeros(len(c)))[values[node] - SPAN[0]]

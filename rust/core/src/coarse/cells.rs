@@ -13,9 +13,9 @@ use crate::law::Law;
 pub(super) const CURVATURE_ERROR: f64 = 0.008;
 /// The most curvature in any cell, at which its two points have its mass to 2e-4.
 const MOST_CURVATURE: f64 = 1.0;
-/// The same in a cell lighter than `FAINT`, which matters only to totals that are far out and rare.
+/// The same in a cell lighter than `FAINT` times the error allowed, which matters only to totals that are far out and rare.
 const MOST_FAINT_CURVATURE: f64 = 4.0;
-const FAINT: f64 = 1e-9;
+const FAINT: f64 = 1e-3;
 /// Within this many standard deviations of an end, a density is a pure power.
 const PURE_POWER: f64 = 1e-3;
 /// A pole is followed no nearer than this many standard deviations, which bounds the work at tiny shapes.
@@ -223,7 +223,7 @@ impl Cells {
         }
         // The next power of 2 will do for the mass, and costs no exponential.
         let mass = f64::from_bits((((ln_mass * LOG2_E).clamp(-1000.0, 0.0) + 1023.5) as u64) << 52);
-        let most = if mass < FAINT { MOST_FAINT_CURVATURE } else { MOST_CURVATURE };
+        let most = if mass < FAINT * detail.error { MOST_FAINT_CURVATURE } else { MOST_CURVATURE };
         let allowed =
             |curvature: f64| curvature <= most && CURVATURE_ERROR * curvature * mass <= detail.error;
         let curvature = rise * rise + drift * drift;
@@ -235,7 +235,7 @@ impl Cells {
     fn divided(&mut self, index: usize) -> Option<u32> {
         if self.cells[index].halves == 0 {
             let (cell, step, scale) = (self.cells[index], self.measure.step, self.weight.abs());
-            let slack = SLACK * (cell.hi - cell.lo - step);
+            let slack = if step > 0.0 { 0.25 } else { SLACK * (cell.hi - cell.lo) };
             let (lo, hi) = (
                 scale * (cell.lo + 0.5 * step + slack),
                 scale * (cell.hi - 0.5 * step + if step > 0.0 { slack } else { -slack }),

@@ -67,8 +67,7 @@ impl Summands {
         let mut window = self.support + Interval::new(-self.origin, 1.0 - self.origin);
         let (mut scales, mut peak, mut below, mut above) = (Vec::new(), 0.0, Vec::new(), Vec::new());
         loop {
-            let detail =
-                Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut: Truncation::USUAL.cut };
+            let detail = Detail { spacing, error, slope: 0.0, cut: Truncation::USUAL.cut };
             let mut parts = Vec::with_capacity(bounds.len());
             for (index, own) in confined(&bounds, window, spacing).into_iter().enumerate() {
                 accuracy.workers.check()?;

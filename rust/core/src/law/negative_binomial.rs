@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::family::draw_by_inversion;
-use super::search::WIDEST_LISTED;
+use super::search::{self, REACHED, WIDEST_LISTED};
 use super::{Family, LARGEST_COUNT, LARGEST_VALUE, Law, Point, Shape, Table, check};
 use crate::cumulants::Moments;
 use crate::error::Result;
@@ -11,12 +11,16 @@ use crate::interval::Interval;
 use crate::kernels::Geometric;
 use crate::lattice::{Lattice, Truncation};
 use crate::random::Stream;
-use crate::special::{beta_tails, gamma_tails, ln_binomial, ln_poisson};
+use crate::special::{beta_tails, gamma_tails, ln_binomial, ln_poisson, normal_quantile};
 
 /// Past this size, a float cannot tell the distribution from a Poisson.
 const POISSON_SIZE: f64 = 1e18;
 /// Even a very wide count keeps this many of its first values as atoms: it may have a pole at 0.
 const FIRST_ATOMS: usize = 64;
+/// Finding one quantile from the tails takes about as long as listing this many masses.
+const LISTED_A_LEVEL: f64 = 256.0;
+/// This many steps of the recursion take about as long as one more tail.
+const LONGEST_WALK: f64 = 128.0;
 
 /// A count with variance `mean · (1 + odds)`. A tilt multiplies both fields by one factor.
 #[derive(Clone, Copy, Debug)]
@@ -79,6 +83,45 @@ impl NegativeBinomial {
     pub fn geometric(self) -> Geometric {
         let chance = 1.0 / (1.0 + self.odds);
         Geometric { rate: self.mean * chance, ratio: self.odds * chance }
+    }
+
+    /// A quantile from one or two tails near it, and the recursion of the masses from there.
+    fn walk_to(&self, level: f64) -> Option<f64> {
+        // Wilson and Hilferty's approximation, for the gamma with this mean and variance.
+        let spread = (1.0 + self.odds) / (9.0 * self.mean);
+        let mut x =
+            (self.mean * (1.0 - spread + normal_quantile(level) * spread.sqrt()).max(0.0).powi(3)).floor();
+        let (Geometric { rate, ratio }, is_lower) = (self.geometric(), level <= 0.5);
+        for _ in 0..3 {
+            let (tails, mut mass) = (self.tails(x), [x]);
+            self.ln_density(&mut mass);
+            // How far the mass up to `x` is past the level, from the nearer tail.
+            let (mut excess, mut mass) = (
+                if is_lower { tails.0 - level * REACHED } else { (1.0 - level) / REACHED - tails.1 },
+                mass[0].exp(),
+            );
+            if !(excess.abs() <= 0.1 * level.min(1.0 - level) + mass && mass > 0.0) {
+                return None;
+            }
+            if excess.abs() > LONGEST_WALK * mass {
+                x = (x - excess / mass).floor().max(0.0);
+                continue;
+            }
+            for _ in 0..4 * LONGEST_WALK as usize {
+                if excess < 0.0 {
+                    mass *= (rate + ratio * x) / (x + 1.0);
+                    (x, excess) = (x + 1.0, excess + mass);
+                    if excess >= 0.0 {
+                        return Some(x);
+                    }
+                } else if excess < mass || x == 0.0 {
+                    return Some(x);
+                } else {
+                    (excess, mass, x) = (excess - mass, mass * x / (rate + ratio * (x - 1.0)), x - 1.0);
+                }
+            }
+        }
+        None
     }
 
     fn size(&self) -> f64 {
@@ -166,6 +209,15 @@ impl Family for NegativeBinomial {
         }
         let chance = 1.0 / (1.0 + self.odds);
         beta_tails(self.size(), x.floor() + 1.0, chance, self.odds * chance)
+    }
+
+    fn quantiles(&self, levels: &mut [f64]) {
+        if self.width(0.0) <= (LISTED_A_LEVEL * (levels.len() + 1) as f64).min(WIDEST_LISTED) {
+            return search::quantiles(self, levels);
+        }
+        for level in levels {
+            *level = self.walk_to(*level).unwrap_or_else(|| search::search(self, *level));
+        }
     }
 
     fn draw(&self, stream: &mut Stream, out: &mut [f64]) {

@@ -26,7 +26,7 @@ pub(super) fn quantiles(law: &(impl Family + ?Sized), levels: &mut [f64]) {
 }
 
 /// Newton's method on the log of the nearer tail, inside a bracket.
-fn search(law: &(impl Family + ?Sized), level: f64) -> f64 {
+pub(super) fn search(law: &(impl Family + ?Sized), level: f64) -> f64 {
     let (moments, support, whole) = (law.moments(0.0), law.support(), law.is_whole());
     let Interval { mut lo, mut hi } = support;
     if whole {

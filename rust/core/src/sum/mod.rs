@@ -28,6 +28,9 @@ use crate::parallel::Workers;
 use crate::root::{self, Domain, Root};
 use crate::tabulate::tilted;
 
+/// An atom heavier than this shows in a CDF at ten times the usual tolerance.
+const HEAVY_ATOM: f64 = 1e-4;
+
 /// How exactly a sum's distribution is wanted, and who is to work it out.
 #[derive(Clone, Copy)]
 pub struct Accuracy<'a> {
@@ -161,6 +164,18 @@ impl<'a> Sum<'a> {
         })
     }
 
+    /// Whether it is discrete, with atoms too heavy to pass for a density.
+    pub fn has_heavy_atoms(&self) -> bool {
+        let heaviest = |(law, _, theta): (Law, f64, f64)| match &law {
+            Law::Piecewise(own) => {
+                own.segments().iter().filter(|s| s.is_atom()).fold(0.0, |most, s| s.mass.max(most))
+            }
+            // The peak of a bell with this spread.
+            _ => (0.4 / law.moments(theta).sd()).min(1.0),
+        };
+        self.is_discrete() && self.summands().map(heaviest).product::<f64>() > HEAVY_ATOM
+    }
+
     /// Whether some continuous summand has its mass in separate points.
     pub fn may_have_gaps(&self) -> bool {
         self.terms.iter().filter(|term| !term.law.is_whole()).any(|term| match term.law.as_ref() {
@@ -274,15 +289,24 @@ impl<'a> Sum<'a> {
         self.compound.iter().map(|&law| (law.into(), 1.0, 0.0)).chain(terms)
     }
 
-    /// Its distribution.
+    /// Its distribution, well within the tolerance where that costs little.
     pub fn law(&self, accuracy: Accuracy) -> Result<Law> {
+        self.law_within(accuracy, true)
+    }
+
+    /// Its distribution, and no more exactly than asked.
+    pub fn law_to_tolerance(&self, accuracy: Accuracy) -> Result<Law> {
+        self.law_within(accuracy, false)
+    }
+
+    fn law_within(&self, accuracy: Accuracy, is_final: bool) -> Result<Law> {
         let law = match self.as_single() {
             Some((law, theta)) if !matches!(law, Law::Table(_)) => tilted(&law, theta, accuracy.tolerance)?,
             Some(_) => return Table::law(&self.lattice(accuracy.truncation, accuracy.workers)?),
             None if self.is_exact(accuracy.truncation.room, accuracy.tolerance) => {
                 return Table::law(&self.lattice(accuracy.truncation, accuracy.workers)?);
             }
-            None if self.whole => self.wide(accuracy)?,
+            None if self.whole => self.wide(if is_final { self.tightened(accuracy) } else { accuracy })?,
             None if self.is_normal() => {
                 let moments = self.moments(0.0);
                 Normal::law(moments.mean, moments.sd())?

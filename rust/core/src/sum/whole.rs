@@ -59,19 +59,18 @@ impl Sum<'_> {
         })
     }
 
+    /// A smaller tolerance, if the sum is one that stays quick at it.
+    pub(super) fn tightened<'w>(&self, accuracy: Accuracy<'w>) -> Accuracy<'w> {
+        let is_cheap = self.compound.len() + self.terms.len() <= FEW
+            && self.terms.iter().all(|term| !term.law.is_listed())
+            && self.fits(f64::INFINITY, WIDEST);
+        let tolerance = CHEAP_GAIN * accuracy.tolerance.max(USUAL_TOLERANCE);
+        if is_cheap { Accuracy { tolerance, ..accuracy } } else { accuracy }
+    }
+
     pub(super) fn wide(&self, accuracy: Accuracy) -> Result<Law> {
         let moments = self.moments(0.0);
         check_size(moments, true)?;
-        let is_small = self.compound.len() + self.terms.len() <= FEW && self.fits(f64::INFINITY, WIDEST);
-        let is_cheap = is_small && self.terms.iter().all(|term| !term.law.is_listed());
-        let accuracy = Accuracy {
-            tolerance: if is_cheap {
-                (CHEAP_GAIN * accuracy.tolerance).max(CHEAP_GAIN * USUAL_TOLERANCE)
-            } else {
-                accuracy.tolerance
-            },
-            ..accuracy
-        };
         let segments = Summands::of(self).segments(0.0, moments.sd(), accuracy)?;
         recentred(Piecewise::law(compact(segments, accuracy), true)?, moments.mean)
     }

@@ -25,9 +25,11 @@ pub(super) struct PartialSums {
 
 impl PartialSums {
     /// `None` if the aggregate has too few short tables.
-    pub fn of(step: &Step, aggregate: usize) -> Option<Self> {
+    pub fn of(step: &Step, aggregate: usize, is_untilted: impl Fn(usize) -> bool) -> Option<Self> {
         let short_table = |&(child, weight): &(usize, f64)| match step.leaf(child) {
-            Some(Law::Table(table)) if weight == 1.0 && table.probabilities().len() <= SHORT => {
+            Some(Law::Table(table))
+                if weight == 1.0 && table.probabilities().len() <= SHORT && is_untilted(child) =>
+            {
                 Some(table).filter(|table| faintest_end(table.probabilities()) > FAINTEST)
             }
             _ => None,

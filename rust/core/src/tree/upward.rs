@@ -131,11 +131,23 @@ impl<'a> UpwardPass<'a> {
         sum
     }
 
-    /// Leaves with tilts of their own cannot be summed ahead.
     fn partial_sums(&self, aggregate: usize) -> Option<&PartialSums> {
-        let partial_sums =
-            || self.leaf_tilts.is_empty().then(|| PartialSums::of(self.step, aggregate)).flatten();
-        self.partial_sums[aggregate].get_or_init(partial_sums).as_ref()
+        let is_untilted =
+            |leaf: usize| self.leaf_tilts.get(leaf - self.updates.len()).is_none_or(|&tilt| tilt == 0.0);
+        self.partial_sums[aggregate]
+            .get_or_init(|| PartialSums::of(self.step, aggregate, is_untilted))
+            .as_ref()
+    }
+
+    /// Gives a leaf or a replaced aggregate a further tilt that its siblings do not share.
+    pub fn tilt_alone(&mut self, node: usize, parent: usize, tilt: f64) {
+        if let Some(leaf) = node.checked_sub(self.updates.len()) {
+            self.leaf_tilts.resize(self.step.structure().leaves(), 0.0);
+            self.leaf_tilts[leaf] += tilt;
+            self.partial_sums[parent].take();
+        } else if let Some(own) = &mut self.updates[node].replacement {
+            own.theta += tilt;
+        }
     }
 
     /// What a node tells its parent, tilted by `tilt`.

@@ -24,9 +24,12 @@ use crate::sum::{Accuracy, Sum};
 
 /// About how many standard deviations of the children's sum one band serves.
 const BAND_WIDTH: f64 = 8.0;
-/// The entries that exact marginals may take over all their bands, for the aggregate and for each child.
-/// A coarse grid costs about as much.
-const EXACT_WORK: [f64; 2] = [65536.0, 2048.0];
+/// The entries that exact marginals may take for each child, over all bands. A coarse grid costs about as much.
+const EXACT_WORK: f64 = 4096.0;
+/// The further entries that a hierarchy's aggregates share, about 10 ms, so that a small one stays exact.
+const EXACT_BUDGET: f64 = (1 << 19) as f64;
+/// Each band looks over the parent's masses, which is this many times quicker than convolving as many.
+const SCANS_AN_ENTRY: f64 = 16.0;
 /// Draws may take this many times more, since exact ones need no nudging to meet their total.
 const EXACT_DRAWS: f64 = 4.0;
 /// The mass of a count parent's tails that its children's marginals leave out.
@@ -41,6 +44,10 @@ pub(super) struct Split<'a> {
     total: Sum<'a>,
     /// The values that the sum can take, before any child was cut to the totals at hand.
     support: Interval,
+    /// Its share of `EXACT_BUDGET`.
+    budget: f64,
+    /// Whether the sum is a comb that is no count, and the totals fall on its atoms.
+    is_on_atoms: bool,
     accuracy: Accuracy<'a>,
 }
 
@@ -51,7 +58,12 @@ impl<'a> Split<'a> {
         let child = |(child, weight)| (upward.message(child, weight * tilt), weight);
         let children: Vec<_> = step.children(aggregate).map(child).collect();
         let total = added(&children, step.is_whole(aggregate));
-        Self { children, support: total.support(), total, accuracy: step.accuracy() }
+        let own = upward.own_law(aggregate, 0.0);
+        let is_on_atoms = !total.is_whole()
+            && total.has_heavy_atoms()
+            && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete());
+        let budget = EXACT_BUDGET / step.structure().aggregates() as f64;
+        Self { children, support: total.support(), total, budget, is_on_atoms, accuracy: step.accuracy() }
     }
 
     /// Each child's marginal, when the aggregate's is `parent`.
@@ -136,7 +148,7 @@ impl<'a> Split<'a> {
     /// Whether totals in `range` are shared out value by value: if that is quick, or a coarse grid would blur them.
     fn is_exact(&self, range: Interval, mean: f64, allowance: f64) -> bool {
         let (room, gamma) = ((range.hi - self.support.lo).max(1.0), self.tilt_towards(mean, 0.0));
-        let (mut entries, mut var) = (range.width(), 0.0);
+        let (mut entries, mut var) = (range.width() / SCANS_AN_ENTRY, 0.0);
         for (child, weight) in &self.children {
             let own = child.moments(weight * gamma).times(*weight);
             let width = child
@@ -145,7 +157,7 @@ impl<'a> Split<'a> {
             (entries, var) = (entries + if *weight > 0.0 { width.min(room) } else { width }, var + own.var);
         }
         let bands = 1.0 + range.width() / (BAND_WIDTH * var.sqrt().max(1.0));
-        let affordable = allowance * (EXACT_WORK[0] + EXACT_WORK[1] * self.children.len() as f64);
+        let affordable = allowance * (self.budget + EXACT_WORK * self.children.len() as f64);
         let is_quick = bands * entries <= affordable * (USUAL_TOLERANCE / self.accuracy.tolerance).max(1.0);
         (is_quick || self.total.is_comb())
             && range.width() <= WIDEST

@@ -19,10 +19,12 @@ const LIGHT: f64 = 1e-4;
 const REACH: f64 = 4096.0;
 /// The fewest positions over which two bands hand over, for the weights to stay smooth.
 const HANDOVER: f64 = 32.0;
-/// The positions between a band and an end that the last one stopped short of. Each gets 20 times nearer.
-const END_ZOOM: f64 = 1024.0;
+/// The positions between a band and an end that the last one stopped short of. Each gets 4 times nearer.
+const END_ZOOM: f64 = 128.0;
 /// The most by which a band refines its first grid. An atom's error only falls in step with the spacing.
 const MOST_REFINED: f64 = 1024.0;
+/// The most by which a light band widens its first spacing. Past this its far totals would be too steep for it.
+const MOST_COARSENED: f64 = 2.0;
 /// The shares of the tolerance that the grid may use, and that the cells may.
 const GRID_SHARE: f64 = 0.5;
 const CELL_SHARE: f64 = 0.25;
@@ -83,25 +85,27 @@ impl Grids<'_> {
             inner.map_or(1.0, |inner| (2.0 * self.beyond(parent, inner.start, inner.side())).min(1.0));
         let sides: &[f64] = &inner.map_or(vec![-1.0, 1.0], |inner| vec![inner.side()]);
         let to_end = (anchor - self.support.lo).min(self.support.hi - anchor);
-        let positions =
-            if inner.is_some_and(|inner| inner.is_near_end) { END_ZOOM } else { 2.0 * END_MARGIN };
-        let wanted = first_spacing(sd, self.children.len(), tolerance).min(to_end.max(1e-3 * sd) / positions);
-        let first = self.spacing(wanted, anchor);
+        let mut bounds = self.tilt(root.theta)?;
+        let (first, least) =
+            self.spacings(sd, &bounds, anchor, demand, inner.is_some_and(|inner| inner.is_near_end));
         let error = CELL_SHARE * tolerance / demand.max(1e-6);
         let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: CUT };
-
-        let (mut bounds, mut kernel, mut reach) = (self.tilt(root.theta)?, Kernel::QUINTIC, REACH * first);
+        let (mut kernel, mut reach) = if self.split.is_on_atoms {
+            (Kernel::LINEAR, 16.0 * sd)
+        } else {
+            (Kernel::QUINTIC, REACH * first)
+        };
+        let (mut is_first, mut is_near_end) = (true, [false; 2]);
         let mut totals = parent.range;
         if let Some(inner) = inner {
             *end_towards(&mut totals, -inner.side()) = inner.start;
         }
-        let mut is_near_end = [false; 2];
         loop {
             for &side in sides {
                 shorten(&mut totals, side, anchor + side * reach);
             }
             let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
-            if detail.spacing == first && kernel == Kernel::QUINTIC {
+            if std::mem::take(&mut is_first) {
                 let faint = if demand < LIGHT { FAINTER } else { FAINT };
                 let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, first));
                 if may_decline && inner.is_some_and(|inner| held.is_none_or(|held| !held.holds(inner.start)))
@@ -109,7 +113,7 @@ impl Grids<'_> {
                     return Ok(None);
                 }
                 for &side in sides {
-                    let least = anchor + side * (0.5 * END_MARGIN * first).max(0.5 * sd.min(to_end));
+                    let least = anchor + side * (END_MARGIN * first).max(0.5 * sd.min(to_end));
                     let edge = held.map_or(least, |held| held.end_towards(side));
                     shorten(&mut totals, side, if side * edge > side * least { edge } else { least });
                     is_near_end[usize::from(side > 0.0)] =
@@ -119,7 +123,11 @@ impl Grids<'_> {
             let handover = |&side: &f64| {
                 let end = totals.end_towards(side);
                 let length = (end - anchor).abs();
-                let start = end - side * (HANDOVER * detail.spacing).max(length / 16.0).min(0.5 * length);
+                let start = end
+                    - side
+                        * (if demand < LIGHT { 0.5 } else { 1.0 } * HANDOVER * detail.spacing)
+                            .max(length / 16.0)
+                            .min(0.5 * length);
                 let is_near_end = is_near_end[usize::from(side > 0.0)] && length < reach;
                 (end != parent.range.end_towards(side) && start != end).then_some(Handover {
                     start,
@@ -143,7 +151,7 @@ impl Grids<'_> {
             );
 
             let points: f64 = bounds.iter().map(|own| own.width() / detail.spacing).sum();
-            let finest = (detail.spacing * points / most_points(tolerance)).max(first / MOST_REFINED);
+            let finest = (detail.spacing * points / most_points(tolerance)).max(least);
             let finest =
                 if kernel == Kernel::LINEAR { detail.spacing } else { self.spacing(2.0 * finest, anchor) };
             let is_exact = detail.spacing <= self.step;
@@ -178,8 +186,31 @@ impl Grids<'_> {
         }
     }
 
+    /// The first spacing for a band that starts at `anchor` with this `demand`, and the least that it may refine to.
+    fn spacings(
+        &self,
+        sd: f64,
+        bounds: &[Interval],
+        anchor: f64,
+        demand: f64,
+        is_near_end: bool,
+    ) -> (f64, f64) {
+        let linear = self.linear_spacing(sd, bounds);
+        if self.split.is_on_atoms {
+            return (self.spacing(linear, anchor), linear);
+        }
+        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor).max(1e-3 * sd);
+        let smooth = first_spacing(sd, bounds.len(), self.split.accuracy.tolerance)
+            * demand.powf(-1.0 / 8.0).min(MOST_COARSENED);
+        let first =
+            self.spacing(smooth.min(to_end / if is_near_end { END_ZOOM } else { 2.0 * END_MARGIN }), anchor);
+        // A comb under a parent with a density is to pass for a density too, so its atoms must stay blurred.
+        let is_blurred = self.step == 0.0 && self.split.total.is_discrete();
+        (first, if is_blurred { 0.5 * linear } else { first / MOST_REFINED })
+    }
+
     /// The parent's mass beyond a total.
-    fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
+    pub(super) fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
         let (below, above) = parent.law.tails(self.origin + total);
         if side > 0.0 { above } else { below }
     }
@@ -199,7 +230,7 @@ impl Grids<'_> {
             && spacing > self.step
             && side * (edge - anchor) >= 0.25 * margin
             && margin > self.nearest_to_end(side, parent.law.moments(0.0).sd())
-            && self.beyond(parent, edge, side) > 0.1 * self.split.accuracy.tolerance;
+            && self.beyond(parent, edge, side) > 0.25 * self.split.accuracy.tolerance;
         if is_needed {
             shorten(totals, side, edge);
         }
@@ -256,11 +287,12 @@ fn weights_error(merges: &MergeTree, weights: &[Lattice], detail: Detail) -> f64
         if part.mass.len() <= 12 {
             continue;
         }
-        let width = (0.25 * part.moments().sd()).min(1.0);
+        let sd = part.moments().sd();
+        let width = (0.25 * sd).min(1.0);
         for position in part.start + 3..part.end() - 3 {
             let weight = weights.at(position);
             let bend = (weights.at(position - 1) + weights.at(position + 1) - 2.0 * weight).abs();
-            let missed = sixth_difference(weights, position)
+            let missed = sd.min(1.0) * sixth_difference(weights, position)
                 + width * width * (bend - foreseen * weight.abs()).max(0.0);
             worst = f64::max(worst, part.at(position).abs() * missed);
         }

@@ -9,14 +9,11 @@ use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
 use crate::law::Piecewise;
 use crate::random::{Stream, uniform};
-use crate::sum::{MergeTree, Sum, most_points, refinement};
+use crate::sum::{MergeTree, Sum};
 use crate::tree::split::exact::nearest;
 use crate::tree::split::pair::divide;
 use crate::tree::split::{Split, too_far};
 
-/// Positions in one standard deviation of the sum, for each square root of a child. The children then miss
-/// their total by about a sixtieth of a standard deviation, before they are nudged on to it.
-const RESOLUTION: f64 = 24.0;
 /// The most by which totals that are closer together than the sum is wide make the grid finer.
 const MOST_REFINED: f64 = 16.0;
 /// A band serves totals down to this share of the sum's peak.
@@ -39,7 +36,7 @@ impl Split<'_> {
         let (mut grids, quartile) =
             (Grids::new(self), |k: usize| totals[columns[k * (columns.len() - 1) / 4]]);
         let (spread, own_sd) = (quartile(3) - quartile(1), self.total.moments(0.0).sd());
-        let is_comb = !self.total.is_whole() && self.total.is_discrete();
+
         let mut pending = vec![(columns.as_slice(), 0.0)];
         while let Some((columns, start)) = pending.pop() {
             let Some(&middle) = columns.get(columns.len() / 2) else { continue };
@@ -67,19 +64,10 @@ impl Split<'_> {
             let root = self.centred_on(totals[middle], start);
             let (sd, tolerance) = (root.moments.sd(), self.accuracy.tolerance);
             let mut bounds = grids.tilt(root.theta)?;
-            let resolution = RESOLUTION * refinement(tolerance) * (bounds.len() as f64).sqrt();
-            let scale = spread
-                .max(sd / MOST_REFINED)
-                .min(sd)
-                .min((centre - support.lo).min(support.hi - centre).max(1e-3 * sd));
-            // Heavy atoms must not share positions, or they would be mistaken for each other.
-            let widest =
-                bounds.iter().fold(REACH * sd, |widest, own| own.width().min(4.0 * REACH * sd).max(widest));
-            let spacing = grids.spacing(
-                if is_comb { 0.0 } else { scale / resolution }.max(widest / most_points(tolerance)),
-                centre,
-            );
-
+            let to_end = (centre - support.lo).min(support.hi - centre);
+            let scale = spread.max(sd / MOST_REFINED).min(sd).min(to_end.max(1e-3 * sd));
+            let spacing = grids
+                .spacing(grids.linear_spacing(if self.is_on_atoms { sd } else { scale }, &bounds), centre);
             let reach = (REACH * sd).max(spacing);
             let range = Interval::new(
                 offset(columns[0]).max(centre - reach),

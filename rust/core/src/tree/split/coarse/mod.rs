@@ -12,18 +12,22 @@ use crate::coarse::{Detail, Kernel, TRUNCATION, confined, dyadic};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, Truncation, WIDEST};
-use crate::sum::MergeTree;
+use crate::sum::{MergeTree, most_points, refinement};
 
 /// A child's cells lighter than this are left out, which is a millionth of the faintest total that is served.
-const CUT: f64 = 1e-14;
+const CUT: f64 = 1e-13;
 /// A total whose mass is under this share of the peak has no more than rounding noise.
 const NOISE: f64 = 1e-13;
 /// A band keeps this many positions from an end of the support, where the sum may have a pole.
-const END_MARGIN: f64 = 24.0;
+const END_MARGIN: f64 = 12.0;
 /// Nearer to an end than this many standard deviations, totals are not told apart. That bounds the bands at a pole.
 const NEAREST_END: f64 = 1e-30;
 /// The least spacing, as a share of the values, at which floats still place them between positions.
 const FINEST: f64 = 1e-13;
+
+/// Positions in one standard deviation of the sum under linear weights, for each square root of a child.
+/// They blur the total by about a sixtieth of a standard deviation.
+const LINEAR_RESOLUTION: f64 = 24.0;
 
 /// The children of a split, as cells that any band can use. Totals are distances from `origin`.
 struct Grids<'a> {
@@ -52,6 +56,15 @@ impl<'a> Grids<'a> {
     fn spacing(&self, wanted: f64, total: f64) -> f64 {
         let least = FINEST * total.abs().max((self.origin + total).abs());
         dyadic(wanted.max(least).max(self.step).max(1e-200))
+    }
+
+    /// The spacing at which linear weights serve a sum of this `sd`, whose children lie in `bounds`.
+    fn linear_spacing(&self, sd: f64, bounds: &[Interval]) -> f64 {
+        let tolerance = self.split.accuracy.tolerance;
+        let widest = bounds.iter().fold(18.0 * sd, |widest, own| own.width().min(36.0 * sd).max(widest));
+        let resolution = LINEAR_RESOLUTION * refinement(tolerance) * (bounds.len() as f64).sqrt();
+        // Heavy atoms must not share positions, or they would be mistaken for each other.
+        if self.split.is_on_atoms { widest / most_points(tolerance) } else { sd / resolution }
     }
 
     /// Convolves the children, as far as `totals` needs them, and narrows their `bounds` to match.
@@ -87,7 +100,8 @@ impl<'a> Grids<'a> {
 
     /// How near to the end of the support on this `side` totals are still told apart.
     fn nearest_to_end(&self, side: f64, sd: f64) -> f64 {
-        (NEAREST_END * sd).max(1e4 * FINEST * self.split.support.end_towards(side).abs())
+        let end = self.split.support.end_towards(side);
+        if end.is_finite() { (NEAREST_END * sd).max(1e4 * FINEST * end.abs()) } else { 0.0 }
     }
 }
 
