@@ -89,13 +89,13 @@ def reconcile(layout: Any, quantiles: list[float], draws: int, seed: int, **opti
             if layout != "hub" or job.plot is not None:
                 raise
             warnings.warn(str(nothing), stacklevel=2)
-            forecast, result = None, frame
-        else:
+            forecast = None
+        if forecast is not None:
             levels = quantiles if is_asked else None
-            result = forecast.to_frame(quantiles=levels, draws=draws, seed=seed, layout=layout)
+            frame = forecast.to_frame(quantiles=levels, draws=draws, seed=seed, layout=layout)
     if forecast is not None:
         job.draw(forecast)
-    job.write(as_submission(result, base.columns.numbers[0], job.output) if layout == "hub" else result)
+    job.write(as_submission(frame, base.columns.numbers[0], job.output) if layout == "hub" else frame)
 
 
 def _read(
@@ -115,7 +115,7 @@ def _read(
 
 def _as_asked(table: Table, asked: list[str]) -> list[str]:
     """The table's column names, in the options' spelling where they name one."""
-    spelled = {}
+    spelled: dict[str, str] = {}
     for name in filter(table.has, asked):
         spelled |= dict.fromkeys(set(table.columns) - set(table.others([name])), name)
     return [spelled.get(name, name) for name in table.columns]

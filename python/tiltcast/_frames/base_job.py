@@ -142,7 +142,7 @@ class BaseJob:
                 "up. If one of them is the total, set `total` to its label.",
                 stacklevel=2,
             )
-        incomplete = ~np.isnan(upper.means).all(axis=1) if self.remainder else batch.incomplete
+        incomplete = np.asarray(~np.isnan(upper.means).all(axis=1)) if self.remainder else batch.incomplete
         if incomplete is not None and incomplete.any():
             extension = remainder.extended(part, keys, incomplete, batch.weight is not None)
             part, (upper, bottom) = extension.part, remainder.with_remainders(extension, upper, bottom)

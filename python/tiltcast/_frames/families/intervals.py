@@ -17,7 +17,7 @@ _SIMULATION_ERROR = 0.2
 def from_standard_errors(mean: Floats, sd: Floats, support: str) -> Iterator[Recipe]:
     from scipy.special import ndtr
 
-    return from_normal_intervals(mean, ndtr([1.0]), (mean + sd)[:, None], support)
+    return from_normal_intervals(mean, np.array([ndtr(1.0)], float), (mean + sd)[:, None], support)
 
 
 def from_intervals(values: Values, support: str) -> Iterator[Recipe]:

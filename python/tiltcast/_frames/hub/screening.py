@@ -95,7 +95,7 @@ def screened(
         if remainder is False or not part.labels:
             yield batch
             continue
-        is_full = ~np.isnan(target.middles[len(part.hierarchy.upper) :]).any(axis=0)
+        is_full = ~np.isnan(target.middles[len(part.hierarchy.upper) :].sum(axis=0))
         skipped.add("some locations lack that date", batch.source_rows[~is_full[batch.steps]])
         if not is_full.any():
             continue

@@ -27,7 +27,7 @@ def kind_of(name: str, hierarchy: Hierarchy, middles: Floats, is_whole: bool) ->
         return "peak"
     is_named = bool(_RATE.search(name.casefold()))
     uppers = len(hierarchy.upper)
-    members, leaves = hierarchy.summing_matrix(0)[:uppers] != 0, middles[uppers:]
+    members, leaves = hierarchy.summing_matrix(0)[:uppers].astype(bool), middles[uppers:]
     sums, counts, totals = (
         members @ np.nan_to_num(leaves),
         members @ (1.0 * ~np.isnan(leaves)),
