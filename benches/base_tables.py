@@ -30,7 +30,9 @@ def quantile_table(regions):
     keys = [(None, None), *((f"r{r}", None) for r in range(regions))]
     keys += [(f"r{r}", f"s{s}") for r in range(regions) for s in range(10)]
     table = pl.DataFrame(
-        [(*key, week) for key in keys for week in range(4)], {"region": str, "shop": str, "ds": int}, orient="row"
+        [(*key, week) for key in keys for week in range(4)],
+        {"region": str, "shop": str, "ds": int},
+        orient="row",
     )
     spread = np.sqrt(2 * means)
     return table.with_columns(

@@ -80,7 +80,7 @@ def test_a_model_s_draws_are_brought_onto_the_support_with_their_mean():
     assert_allclose(read({f"y_s{k}": draws[:, k] for k in range(400)}).mean(), draws.mean(axis=1), atol=0.002)
 
 
-@pytest.mark.parametrize("point", [0.0, -0.2])
+@pytest.mark.parametrize("point", [0.001, 0.0, -0.2])
 @pytest.mark.parametrize(
     "spread",
     [

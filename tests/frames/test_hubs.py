@@ -200,3 +200,29 @@ def test_the_hub_layout_refuses_what_it_cannot_give():
         submitted(quantiles(), draws=10)
     with pytest.raises(tc.InputError, match="'wide', 'long' or 'hub'"):
         tc.reconcile_frame(quantiles(), layout="tall")
+
+
+def test_some_states_rates_are_not_averaged_to_the_nation_s():
+    table = quantiles(VISITS, {"US": 0.03} | dict.fromkeys(STATES[:20], 0.05)).with_columns(people=1.0)
+    with pytest.warns(UserWarning, match="only some states' rates"):
+        assert_frame_equal(submitted(table, weight="people"), table)
+
+
+def test_any_table_whose_leaves_fall_far_short_gets_a_warning():
+    table = pl.DataFrame({"shop": [None, *"abcde"], "mean": [100.0, *[10] * 5]})
+    with pytest.warns(UserWarning, match="parts of 'Total' come to 50% .* set `remainder`"):
+        warned = tc.reconcile_frame(table, "shop", support="count")
+    assert_frame_equal(tc.reconcile_frame(table, "shop", support="count", remainder=False), warned)
+
+
+def test_the_flusight_ensemble_s_own_numbers(data_dir):
+    wide = pl.read_csv(data_dir / "flu_quantiles.csv").filter(pl.col("week_ending") > "2025-04-15")
+    wide = wide.rename({"week_ending": "target_end_date", "node": "location"}).select(pl.nth(range(25)))
+    table = wide.unpivot(index=wide.columns[:2], variable_name="output_type_id")
+    table = table.with_columns(output_type=pl.lit("quantile"), target=pl.lit("wk inc flu hosp"))
+    result = submitted(table, support="count")
+    assert_frame_equal(result.drop("value"), table.drop("value"))
+    given, values = (each["value"].to_numpy().reshape(23, -1) for each in (table, result))
+    assert (np.diff(values, axis=0) >= 0).all()
+    assert (values == np.round(values)).all()
+    assert (np.abs(values[11] - given[11]) <= 1 + 0.25 * (given[20] - given[2])).all()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tiltcast as tc
+from hub_tables import whole_file
 from pandas.testing import assert_frame_equal
 
 LEVELS = ["region", "shop.id"]
@@ -97,3 +98,12 @@ def test_a_leaf_missing_at_one_step_is_an_error_there_too(spark, base):
 def test_histories(spark, history, function, options):
     frame = history if "by" in options else history[history.item == 0]
     assert_same_as_one_process(spark, function, frame, LEVELS, **options)
+
+
+@pytest.mark.filterwarnings("ignore:Not reconciled")
+@pytest.mark.parametrize("layout", ["hub", "wide"])
+def test_a_hub_s_whole_file(spark, layout):
+    table = whole_file()
+    distributed = tc.reconcile_frame(spark.createDataFrame(table.to_arrow()), layout=layout)
+    expected = tc.reconcile_frame(table, layout=layout)
+    assert sorted(map(tuple, distributed.collect()), key=repr) == sorted(expected.rows(), key=repr)

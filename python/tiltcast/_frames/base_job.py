@@ -17,7 +17,7 @@ from tiltcast._frames.batch import Batch, batches_of
 from tiltcast._frames.dialects.claims import Header
 from tiltcast._frames.families import base_forecasts
 from tiltcast._frames.fitted import Fitted
-from tiltcast._frames.hub import screening, tasks
+from tiltcast._frames.hub import locations, screening, tasks
 from tiltcast._frames.hub.submission import Submission, rewritten_rows
 from tiltcast._frames.keys import Keys, named, some_places, weighted
 from tiltcast._frames.labelled import LabelledForecast, Piece, assembled
@@ -133,7 +133,15 @@ class BaseJob:
         check_size(nodes * steps, MOST_VALUES, "values")
         values = source.values(part.rows, batch.cells, nodes * steps, batch.place)
         is_joint = self.joint and trajectories.leaves_share_ids(values, batch.shape, uppers)
-        upper, bottom = base_forecasts(values, batch.support, batch.shape, uppers, batch.place, is_joint)
+        upper, bottom = base_forecasts(
+            values,
+            batch.support,
+            batch.shape,
+            uppers,
+            batch.place,
+            is_joint=is_joint,
+            additive=self.fitted is not None,
+        )
         residuals = None if self.fitted is None else self.fitted.residuals(part)
         carryover = trajectories.carryover(values, batch.shape) if self.joint else None
         if keys.chains and self.solver.method != "convolution" and np.isnan(upper.means).all():
@@ -142,6 +150,9 @@ class BaseJob:
                 "up. If one of them is the total, set `total` to its label.",
                 stacklevel=2,
             )
+        is_plain_sum = len(keys.chains) == 1 and batch.weight is None and not self.table.is_hub
+        if is_plain_sum and self.remainder is None and self.solver.method != "convolution":
+            locations.warn_of_short_total(part, np.vstack([upper.means, bottom.mean()]))
         incomplete = np.asarray(~np.isnan(upper.means).all(axis=1)) if self.remainder else batch.incomplete
         if incomplete is not None and incomplete.any():
             extension = remainder.extended(part, keys, incomplete, batch.weight is not None)

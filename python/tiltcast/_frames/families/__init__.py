@@ -23,22 +23,36 @@ _LEAST_MEAN = -1.0
 
 
 def base_forecasts(
-    values: Values, support: str | None, shape: tuple[int, int], uppers: int, place: Place, is_joint: bool
+    values: Values,
+    support: str | None,
+    shape: tuple[int, int],
+    uppers: int,
+    place: Place,
+    *,
+    is_joint: bool,
+    additive: bool,
 ) -> tuple[AlignedUpper, Distribution]:
-    """The aggregates' and the leaves' forecasts. The cells are (nodes, steps), aggregates first."""
+    """The aggregates' and the leaves' forecasts. The cells are (nodes, steps), aggregates first.
+
+    `is_joint` is for `Samples`, and `additive` for `from_normal_intervals`.
+    """
     sort_crossed(values.quantiles[1], place)
     sort_crossed(values.intervals[1], place)
     size, split = shape[0] * shape[1], uppers * shape[1]
     places = np.full(size, -1, np.int64)
     parts: list[Distribution] = []
     count = 0
-    for wanted, family, arguments in _recipes(values, support, np.arange(size) >= split, places, is_joint):
+    for wanted, family, arguments in _recipes(
+        values, support, np.arange(size) >= split, places, is_joint, additive
+    ):
         cells = np.flatnonzero(wanted & (places < 0))
         if len(cells):
             with named(row=partial(_place_among, place, cells)):
                 parts.append(family(*(a if len(cells) == size else a[cells] for a in arguments)))
             places[cells] = np.arange(count, count + len(cells))
             count += len(cells)
+        if count == size:
+            break
     means = _centres(values, support)
     _check_complete(values, places < 0, means, split, place)
     pool = parts[0] if len(parts) == 1 else concat(parts)
@@ -88,7 +102,12 @@ def _check_complete(values: Values, unbuilt: Mask, means: Floats, split: int, pl
 
 
 def _recipes(
-    values: Values, support: str | None, is_leaf: Mask, places: NDArray[np.int64], is_joint: bool
+    values: Values,
+    support: str | None,
+    is_leaf: Mask,
+    places: NDArray[np.int64],
+    is_joint: bool,
+    additive: bool,
 ) -> Iterator[Recipe]:
     """In order of preference. The caller fills in `places` between one and the next."""
     given, centres = values.parameters, values.centres
@@ -112,9 +131,9 @@ def _recipes(
     if "sd" in given and needs_support(has_centre & ~np.isnan(given["sd"])):
         yield from from_moments(centres, given["sd"], str(support))
     if "se" in given and needs_support(has_centre & ~np.isnan(given["se"])):
-        yield from from_standard_errors(centres, given["se"], str(support))
+        yield from from_standard_errors(centres, given["se"], str(support), additive)
     if needs_support(has(values.intervals[1])):
-        yield from from_intervals(values, str(support))
+        yield from from_intervals(values, str(support), additive)
     yield from from_other_parameters(given, support, places < 0)
     # Beside fuller forecasts, an aggregate's bare mean is only a target.
     tables = values.quantiles[1], values.intervals[1], values.draws

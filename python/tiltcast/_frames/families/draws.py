@@ -7,8 +7,8 @@ import numpy as np
 
 from tiltcast._base.columns import Floats
 from tiltcast._distributions import Samples
-from tiltcast._distributions.moments import Recipe
-from tiltcast._frames.families.support import kept_mean, onto_support, warn_of_fractions
+from tiltcast._distributions.moments import Recipe, plausible_moments
+from tiltcast._frames.families.support import onto_support, warn_of_fractions
 
 
 def from_draws(draws: Floats, support: str, is_joint: bool) -> Iterator[Recipe]:
@@ -30,7 +30,7 @@ def _within(draws: Floats, support: str) -> Floats:
     """A model's draws, cut to the support and made whole, with each row's mean kept."""
     cut = onto_support(draws, support)
     if len(rows := np.flatnonzero((cut > draws).any(axis=1) & (cut > 0).any(axis=1))):
-        mean = kept_mean(draws[rows].mean(axis=1), draws[rows].std(axis=1), support)
+        mean, _ = plausible_moments(draws[rows].mean(axis=1), draws[rows].std(axis=1), support)
         cut[rows] *= np.minimum(mean / cut[rows].mean(axis=1), 1)[:, None]
     if support == "count" and (cut % 1).any():
         # Carrying each remainder on to the next draw keeps a mean of 0.05, which plain rounding would lose.

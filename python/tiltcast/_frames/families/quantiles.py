@@ -10,8 +10,8 @@ from tiltcast._base.columns import Floats, Indices, group
 from tiltcast._base.limits import DEFAULT_TOLERANCE
 from tiltcast._base.threads import thread_count
 from tiltcast._distributions import Distribution, Poisson, Quantiles, concat
-from tiltcast._distributions.moments import SUPPORTS, Mask, Recipe
-from tiltcast._frames.families.support import kept_mean, onto_support, warn_of_fractions
+from tiltcast._distributions.moments import SUPPORTS, Mask, Recipe, plausible_moments
+from tiltcast._frames.families.support import onto_support, warn_of_fractions
 from tiltcast._frames.keys import some_places
 from tiltcast._frames.sources import Place, Values
 
@@ -45,7 +45,19 @@ def from_quantile_columns(values: Values, support: str) -> Iterator[Recipe]:
     rows = np.flatnonzero(np.isnan(mean) & ((cut != quantiles) & ~np.isnan(cut)).any(axis=1))
     mean[rows] = np.where(is_mirrored(levels, quantiles[rows], median[rows]), median[rows], np.nan)
     warn_of_fractions(quantiles, support)
-    yield from from_quantiles(levels, cut, kept_mean(mean, normal_sds(levels, quantiles), support), support)
+    yield from from_quantiles(levels, cut, kept_mean(mean, levels, quantiles, support), support)
+
+
+def kept_mean(mean: Floats, levels: Floats, quantiles: Floats, support: str) -> Floats:
+    """The mean to keep, or NaN. A point at 0 moves in as a Normal's does, if its quantiles demand that."""
+    if support == "real" or np.isnan(mean).all():
+        return mean
+    low, high = SUPPORTS[support]
+    least = np.nan_to_num(quantiles.clip(low, high)) @ np.diff(levels, append=1)
+    mean = np.maximum(
+        mean, np.minimum(plausible_moments(mean, normal_sds(levels, quantiles), support)[0], least)
+    )
+    return np.where((mean > low) & (mean < high), mean, np.nan)
 
 
 def is_mirrored(levels: Floats, quantiles: Floats, centres: Floats, error: float = _MIRROR_ERROR) -> Mask:

@@ -20,12 +20,6 @@ def onto_support(table: Floats, support: str) -> Floats:
     return np.where(is_off[:, None], table, table.clip(low, high))
 
 
-def kept_mean(mean: Floats, sd: Floats, support: str) -> Floats:
-    """The mean to keep, or NaN. One on the support's edge, with any spread, is no certainty of that edge."""
-    low, high = SUPPORTS[support]
-    return np.where((mean > low) & (mean < high), mean, np.nan)
-
-
 def warn_of_fractions(table: Floats, support: str) -> None:
     if support == "count" and 0 < np.fmax.reduce(table, axis=None, initial=0) < 1:
         warnings.warn(

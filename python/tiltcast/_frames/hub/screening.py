@@ -90,6 +90,9 @@ def screened(
         if reason := _refusal(kind, batch.weight is not None, has_own_weights, judged):
             skipped.add(reason, batch.source_rows)
             continue
+        if kind == "rate" and remainder is None and locations.absent_states(part.hierarchy):
+            skipped.add("only some states' rates are present", batch.source_rows)
+            continue
         support = targets.support_of(kind, target.numbers, target.is_whole, batch.support, is_mixed)
         batch = replace(batch, support=support, weight=batch.weight if kind == "rate" else None)
         if remainder is False or not part.labels:
