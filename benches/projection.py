@@ -1,4 +1,4 @@
-"""Projection on the shape of the M5 competition: 30,490 leaves under 12,350 crossed aggregates.
+"""Independent projection on the M5 competition's shape: 30,490 leaves under 12,350 crossed aggregates.
 
 The base forecasts are simulated. SciPy's conjugate gradients on the Gaussian problem, which gives means
 alone, is timed beside it. Run: python benches/projection.py
@@ -6,6 +6,7 @@ alone, is timed beside it. Run: python benches/projection.py
 
 import resource
 import sys
+from functools import partial
 
 import numpy as np
 import tiltcast as tc
@@ -49,18 +50,19 @@ def main() -> None:
         tc.Normal(targets, np.sqrt(2 * targets + (0.05 * targets) ** 2)),
     )
     normals, matrix = tc.Normal(means, np.sqrt(counts.var())), h.summing_matrix()[:count]
+    project = partial(tc.reconcile, method="projection")
     jobs = {
         "SciPy, Normal leaves, means only": lambda: scipy_means(matrix, normals, upper),
-        "Normal leaves": lambda: tc.reconcile(h, normals, upper),
-        "negative binomial leaves": lambda: tc.reconcile(h, counts, upper),
-        "  with every node's quantiles": lambda: tc.reconcile(h, counts, upper).quantile([0.05, 0.5, 0.95]),
-        "  with every aggregate fixed": lambda: tc.reconcile(h, counts, truth, fixed=h.upper),
+        "Normal leaves": lambda: project(h, normals, upper),
+        "negative binomial leaves": lambda: project(h, counts, upper),
+        "  with every node's quantiles": lambda: project(h, counts, upper).quantile([0.05, 0.5, 0.95]),
+        "  with every aggregate fixed": lambda: project(h, counts, truth, fixed=h.upper),
     }
     print(f"{hardware()}\n{leaves:,} leaves, {count:,} aggregates")
     times = medians(*jobs.values(), rounds=3)
     for name, taken in zip(jobs, times, strict=True):
         print(f"{name:<36}{readable(taken):>10}{taken / times[0]:>8.1f} times SciPy's time")
-    gap = np.abs(tc.reconcile(h, normals, upper).bottom.mean() - scipy_means(matrix, normals, upper)).max()
+    gap = np.abs(project(h, normals, upper).bottom.mean() - scipy_means(matrix, normals, upper)).max()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     print(f"largest gap from SciPy's means: {gap:.1e}\npeak memory: {peak / 2**20:.0f} MiB (limit 1,024)")
 

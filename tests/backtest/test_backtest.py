@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import tiltcast as tc
 from tiltcast.models import CountAutoregression
+from tiltcast.models._smoothing.context import in_hierarchy
 
 HIERARCHY, HISTORY = tc.simulate.counts(60, seed=1)
 
@@ -65,7 +66,9 @@ def test_the_table_matches_a_loop_written_out():
             forecast = tc.reconcile(HIERARCHY, base[1:], base[:1], method=method)
             found.append(tc.scores.crps(actual, forecast)[1:].mean())
         held.append(tc.scores.coverage(actual, forecast, 0.5)[1:])
-    result = tc.backtest(HIERARCHY, HISTORY, methods=list(losses), origins=12, horizon=2, coverage=0.5)
+    result = tc.backtest(
+        HIERARCHY, HISTORY, CountAutoregression(), methods=list(losses), origins=12, horizon=2, coverage=0.5
+    )
     row = result.rows()[3]
     assert row[:3] == ("crps", HIERARCHY.levels[-1], "blend")
     mean = np.mean(losses["blend"])
@@ -75,6 +78,27 @@ def test_the_table_matches_a_loop_written_out():
     assert f"{row.ratio:.3f}" in str(result).splitlines()[7]
     for backend in ("pandas", "polars"):
         assert list(result.to_frame(backend)["value"]) == [row.value for row in result.rows()]
+
+
+def test_only_the_default_and_mint_take_the_models_residuals():
+    fitted = in_hierarchy(tc.models.Smoothing(), HIERARCHY).fit(HISTORY[:, :50])
+    base = fitted.forecast(2)
+    arguments = HIERARCHY, base[1:], base[:1]
+    expected = {
+        "default": tc.reconcile(*arguments, residuals=fitted.residuals),
+        "projection": tc.reconcile(*arguments, method="projection"),
+        "mint_shrink": tc.baselines.mint(*arguments, fitted.residuals),
+        "mint_ols": tc.baselines.mint(*arguments, weights="ols"),
+    }
+    result = tc.backtest(HIERARCHY, HISTORY, methods=list(expected), origins=[50], horizon=2)
+    for method, forecast in expected.items():
+        np.testing.assert_allclose(result.means[method][:, 0], forecast.mean())
+
+
+def test_the_default_is_compared_unless_it_would_repeat_blend():
+    usual = ("base", "convolution", "blend")
+    assert tc.backtest(HIERARCHY, HISTORY, origins=1).methods == (*usual, "default")
+    assert tc.backtest(HIERARCHY, HISTORY, CountAutoregression(), origins=1).methods == usual
 
 
 def test_every_score_baseline_and_custom_function_runs():
@@ -123,7 +147,9 @@ def test_threads_and_processes_give_the_same_result():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert_as_in_one_process(executor)
         with pytest.raises(tc.InputError, match="At origin 59, in method 'logit_mint'"):
-            tc.backtest(HIERARCHY, HISTORY, methods="logit_mint", origins=1, executor=executor)
+            tc.backtest(
+                HIERARCHY, HISTORY, CountAutoregression(), methods="logit_mint", origins=1, executor=executor
+            )
 
 
 def test_a_dask_cluster_gives_the_same_result():
@@ -151,7 +177,7 @@ def test_progress_goes_to_stderr_and_only_when_wanted(capsys):
     ("options", "message"),
     [
         ({"history": HISTORY.T}, "4 or 5 rows"),
-        ({"history": HISTORY + 0.5}, "pass a model"),
+        ({"model": CountAutoregression(), "methods": "mint_shrink"}, "'mint_shrink'.*needs residuals"),
         (
             {"history": np.where(np.arange(60) < [[0], [55], [0], [0]], np.nan, 1)},
             "no history to fit for 'Total', 'B'",

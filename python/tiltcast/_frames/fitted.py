@@ -61,7 +61,7 @@ def _errors(frame: Frame, keys: Keys, model: str | None) -> Floats:
         errors = floats(frame[given[0]])
     else:
         choices = [name for name in (model, *_FITTED) if name in others]
-        if not choices and (model is not None or len(others) != 1):
+        if not choices and (model not in (None, *_FITTED) or len(others) != 1):
             raise InputError(
                 f"They need {_OUTCOME!r} and a column named {model or _FITTED[0]!r}, or else a column "
                 f"{_RESIDUAL[0]!r}; the table has {listing(frame.columns, most=12)}"

@@ -90,8 +90,8 @@ impl<'a> Evidence<'a> {
             Some(_) => node.var,
             None => structural_weight(node.var, independent[j], lockstep[j]),
         };
-        let bounds = |(leaf, support): (&Moments, &Interval)| {
-            let inside = |end: f64| if end.is_finite() { end + MARGIN * (leaf.mean - end) } else { end };
+        let bounds = |((leaf, own), support): ((&Moments, &Moments), &Interval)| {
+            let inside = |end: f64| if end.is_finite() { end + MARGIN * (own.mean - end) } else { end };
             if leaf.var > 0.0 {
                 Interval::new(inside(support.lo), inside(support.hi))
             } else {
@@ -99,7 +99,7 @@ impl<'a> Evidence<'a> {
             }
         };
         Ok(Self {
-            bounds: nodes[count..].iter().zip(&supports).map(bounds).collect(),
+            bounds: nodes[count..].iter().zip(&leaves).zip(&supports).map(bounds).collect(),
             targets: nodes[..count].iter().map(|node| node.mean).collect(),
             weights: nodes[..count].iter().enumerate().map(weight).collect(),
             variances: nodes[..count].iter().map(|node| node.var).collect(),
