@@ -17,8 +17,9 @@ import tiltcast as tc
 from isolated import linux_only, memory, run_isolated
 from numpy.testing import assert_array_equal
 from tiltcast._base.threads import thread_count
-from tiltcast._reconcile import METHODS
+from tiltcast._reconcile import methods
 
+METHODS = list(methods.METHODS)
 several_cores = pytest.mark.skipif(thread_count(2) < 2, reason="needs two cores")
 
 

@@ -121,7 +121,8 @@ pub fn run<T: Send>(
     job: impl FnOnce(&Workers) -> Result<T> + Send,
 ) -> Result<T> {
     let (stop, shortages) = (AtomicBool::new(false), memory::shortages());
-    let Some(pool) = (threads > 1 && nanoseconds > SMALL_JOB).then(|| pool(threads)).flatten() else {
+    let is_shared = threads > 1 && nanoseconds > SMALL_JOB && !memory::is_tight();
+    let Some(pool) = is_shared.then(|| pool(threads)).flatten() else {
         let poll =
             Poll { caller: std::thread::current().id(), last: Mutex::new(Instant::now()), interrupted };
         return job(&Workers { parallel: false, stop: &stop, shortages, poll: Some(&poll) });

@@ -4,7 +4,7 @@
 //! gives the block back and tries again, and every running job stops at its next check.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
 
 /// More than the threads allocate between two checks, short of the requests that call [`has_room`] first.
 const LARGEST_RESERVE: usize = 1 << 27;
@@ -13,6 +13,7 @@ const SMALLEST_RESERVE: usize = 1 << 22;
 
 /// Null, or a block whose first word holds its size.
 static RESERVE: AtomicPtr<usize> = AtomicPtr::new(std::ptr::null_mut());
+static IS_TIGHT: AtomicBool = AtomicBool::new(false);
 static SHORTAGES: AtomicUsize = AtomicUsize::new(0);
 
 /// The system's allocator, with the reserve behind it. A program opts in with `#[global_allocator]`.
@@ -84,19 +85,32 @@ pub fn has_room(bytes: usize) -> bool {
     !block.is_null()
 }
 
-/// Sets the reserve aside if it is not there, and tells whether it is. It takes at most half of what is left.
+/// Sets a reserve aside unless a full one is there, and tells whether there is any. It takes at most half of
+/// what is left.
 pub fn keep_reserve() -> bool {
+    if !IS_TIGHT.load(Ordering::Relaxed) && !RESERVE.load(Ordering::Acquire).is_null() {
+        return true;
+    }
+    free(RESERVE.swap(std::ptr::null_mut(), Ordering::AcqRel));
     let mut size = LARGEST_RESERVE;
-    while RESERVE.load(Ordering::Acquire).is_null() {
-        if size < SMALLEST_RESERVE {
-            return false;
-        }
+    while size >= SMALLEST_RESERVE {
         let (block, as_much_again) = (take(size), take(size));
         free(as_much_again);
-        free(if as_much_again.is_null() { block } else { RESERVE.swap(block, Ordering::AcqRel) });
+        if !block.is_null() && !as_much_again.is_null() {
+            free(RESERVE.swap(block, Ordering::AcqRel));
+            IS_TIGHT.store(size < LARGEST_RESERVE, Ordering::Relaxed);
+            return true;
+        }
+        free(block);
         size /= 2;
     }
-    true
+    false
+}
+
+/// Whether the reserve is short of its full size. A small block goes back to one thread's heap and not to the
+/// system, so it can save only a job that keeps to that thread.
+pub fn is_tight() -> bool {
+    IS_TIGHT.load(Ordering::Relaxed)
 }
 
 /// A block that records its own size, or null.
