@@ -77,7 +77,15 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(saved, variant):
 
 @pytest.mark.parametrize(
     ("label", "encoding"),
-    [("Zürich", "cp1252"), ("Białystok", "cp1250"), ("Нижний Новгород", "cp1251"), ("東京都の北区", "cp932")],
+    [
+        ("Zürich", "cp1252"),
+        ("Białystok", "cp1250"),
+        ("Нижний Новгород", "cp1251"),
+        ("東京都の北区", "cp932"),
+        ("Рали Ситоро", "cp1251"),
+        ("서울특별시", "cp949"),
+        ("浙江省杭州市", "gb18030"),
+    ],
 )
 def test_a_legacy_code_page_is_guessed_aloud_or_named(saved, label, encoding, recwarn):
     path = saved(CLEAN.replace("Zürich", label).encode(encoding))

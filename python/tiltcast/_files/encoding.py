@@ -16,7 +16,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "cp950", "gb18030"]
+_ALPHABETS = ["cp1251", "cp1253", "cp1255", "cp1256"]
+_OTHER_SCRIPTS = [*_ALPHABETS, "cp874", "cp932", "cp949", "cp950", "gb18030"]
 _FIELD = re.compile(rb"[^,;\t\r\n\"]+")
 _SAMPLE_BYTES = 1 << 20
 
@@ -76,8 +77,20 @@ def _guess(sample: bytes, valid_start: bytes) -> str | None:
     if 4 * in_runs < len(re.findall(rb"[\x80-\xff]", words)):
         central = re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\xb3\xb9][a-z]", words)
         return "cp1250" if central else "cp1252"
-    best = charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
+    best = charset_normalizer.from_bytes(words, cp_isolation=_plausible(words)).best()
     return best.encoding if best else None
+
+
+def _plausible(words: bytes) -> list[str]:
+    """A few short labels decode in most code pages, so those that they do not read naturally in go first."""
+    runs = re.findall(rb"[\x80-\xff]+", words)
+    if all(
+        re.fullmatch(rb"[\xc0-\xdf]?[\xe0-\xff\xb8]+", run) for run in runs
+    ):  # a capital, then small letters
+        return _ALPHABETS
+    # Korean is seldom written with Chinese characters, but Chinese read as Korean is full of them.
+    has_hanja = re.search("[\u4e00-\u9fff]", words.decode("cp949", errors="ignore"))
+    return [page for page in _OTHER_SCRIPTS if not (page == "cp949" and has_hanja)]
 
 
 def _decode_mixed(data: bytes) -> str:
