@@ -64,9 +64,7 @@ def full_m5() -> None:
     frame = sales(3049, 1900)
     built = peak_gib()
     spent = seconds(partial(read, frame), 1)
-    print(
-        f"{len(frame):,} rows in a frame of {frame.estimated_size('gb'):.2f} GiB (peak so far {built:.2f} GiB)"
-    )
+    print(f"{len(frame):,} rows in a frame of {frame.estimated_size('gb'):.2f} GiB (peak {built:.2f} GiB)")
     print(f"read in {spent:.1f} s of processor time, with a peak of {peak_gib():.2f} GiB")
 
 

@@ -47,6 +47,12 @@ def test_the_options_are_the_models_own(forecast, options, model):
     assert_frame_equal(forecast(options), expected, check_dtypes=False)
 
 
+def test_dependence_can_be_turned_off(forecast):
+    total, *shops = forecast("--dependence independent --method projection")["sd"][::2]
+    assert total**2 <= 1.001 * sum(sd**2 for sd in shops)
+    assert forecast("--dependence fitted")["sd"][0] > 1.1 * total  # the offers lift both shops at once
+
+
 def test_regressors_their_future_and_the_account(forecast, command):
     pl.DataFrame({"Day": ["17 Mar 2025", "18 Mar 2025"], "Offer": ["yes", "no"]}).write_csv("next.csv")
     result = forecast("--regressors offer --future next.csv --explain models.csv")

@@ -122,9 +122,9 @@ def test_an_error_is_one_sentence_and_nothing_is_written(run, tmp_path, line, me
     assert (output.out, [path.name for path in tmp_path.iterdir()]) == ("", ["base.csv"])
 
 
-@pytest.mark.parametrize("command", ["", "reconcile", "forecast", "backtest", "demo"])
-def test_help_has_examples(run, command):
-    assert f"  tiltcast {command}" in run(f"{command} --help").out.partition("Example")[2]
+@pytest.mark.parametrize("name", ["", "reconcile", "forecast", "backtest", "demo"])
+def test_help_has_examples(run, name):
+    assert f"  tiltcast {name}" in run(f"{name} --help").out.partition("Example")[2]
 
 
 def test_a_wrong_option_exits_with_2(run):

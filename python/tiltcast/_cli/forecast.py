@@ -33,6 +33,11 @@ from tiltcast._views.report import Report
 @option("--future", metavar="FILE", help="A table of the regressors' values at the times to come.")
 @model_options
 @option("--explain", metavar="FILE", help="Also write a table of what the model chose for each series.")
+@option(
+    "--dependence",
+    type=click.Choice(["fitted", "independent"]),
+    help="Whether the leaves move together, as their past errors did.",
+)
 @shared.forecasts
 @shared.layout("wide", "long")
 @shared.files
