@@ -39,7 +39,8 @@ import tiltcast as tc
 
 sales = pl.read_csv(tc.example("sales"), try_parse_dates=True)
 past = sales.filter(pl.col("date") < pl.date(2025, 10, 27))
-tc.forecast(past, [["region", "shop"], ["item"]], time="date", target="sold", horizon=7).save("saved.tiltcast")
+levels = [["region", "shop"], ["item"]]
+tc.forecast(past, levels, time="date", target="sold", horizon=7).save("saved.tiltcast")
 forecast = tc.LabelledForecast.load("saved.tiltcast")
 assert forecast.score(sales)["scaled_crps"][0] < 0.2
 assert len(forecast.select(item="tea", time="2025-10-31").to_frame(layout="long", draws=3)) == 10
