@@ -79,7 +79,7 @@ def variogram_score(
     actual: _Floats, draws: _Floats, power: float, weights: _Floats | None, threads: int
 ) -> _Floats: ...
 
-_Choices = tuple[str, tuple[float, ...], bool | None, float | None, bool, bool]
+_Choices = tuple[str, tuple[float, ...], int | None, bool | None, float | None, bool, bool]
 _Steps = tuple[_Floats, _Floats]
 
 def fit_smoothing(

@@ -47,8 +47,11 @@ def test_history_to_forecast_is_the_array_api_s(kind):
     result = tc.forecast_frame(kind(SALES), LEVELS, horizon=2)
     assert type(result) is type(kind(SALES))
     result = nw.from_native(result).to_polars()
-    base = tc.models.CountAutoregression().fit(H.aggregate(COUNTS)).forecast(2)
-    assert_allclose(result["mean"], tc.reconcile(H, base[3:], base[:3]).mean().ravel())
+    fitted = tc.models.Smoothing(7).fit(H.aggregate(COUNTS), hierarchy=H)
+    base = fitted.forecast(2)
+    assert_allclose(
+        result["mean"], tc.reconcile(H, base[3:], base[:3], residuals=fitted.residuals).mean().ravel()
+    )
     assert result["ds"].cast(pl.Date).to_list() == [date(2024, 2, 15), date(2024, 2, 16)] * 6
 
 
@@ -146,7 +149,7 @@ def test_groups_have_their_own_hierarchy_and_last_day():
 
 def test_a_backtest_is_the_array_api_s():
     result = tc.backtest_frame(SALES, LEVELS, origins=5, scores=["crps"])
-    expected = tc.backtest(H, COUNTS, origins=5, scores=["crps"]).rows()
+    expected = tc.backtest(H, COUNTS, tc.models.Smoothing(7), origins=5, scores=["crps"]).rows()
     assert_allclose(result["value"], [row.value for row in expected])
     assert result["level"].unique(maintain_order=True).to_list() == ["total", "region", "region/shop"]
 
@@ -170,8 +173,16 @@ CELL = IS_B & (pl.col("ds") == date(2024, 1, 9))
     ("frame", "options", "message"),
     [
         (pl.concat([SALES, SALES.filter(CELL)]), {}, "duplicate rows for 'N/b' at 2024-01-09"),
-        (SALES.with_columns(y=pl.col("y") + CELL / 2), {}, r"'N/b' at 2024-01-09 is \d+.5, but counts"),
-        (SALES.with_columns(n=1), {"per": "n"}, "rates lie between 0 and 1"),
+        (
+            SALES.with_columns(y=pl.col("y") + CELL / 2),
+            {"model": tc.models.CountAutoregression()},
+            r"'N/b' at 2024-01-09 is \d+.5, but counts",
+        ),
+        (
+            SALES.with_columns(n=1),
+            {"per": "n", "model": tc.models.Smoothing(support="proportion")},
+            "proportions lie between 0 and 1",
+        ),
         (SALES.with_columns(n=99 - 100 * CELL), {"per": "n"}, "'N/b' at 2024-01-09 has 'n' = -1"),
         (
             SALES.filter(~IS_B).with_columns(unique_id=pl.col("region") + "/a"),

@@ -7,7 +7,7 @@ from tiltcast._base.arguments import Floats, seed_number
 from tiltcast._base.text_table import text_table
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._reconcile import reconcile
-from tiltcast.models import CountAutoregression
+from tiltcast.models import Smoothing
 
 _SHOPS = {
     "Total": ["North", "South"],
@@ -16,20 +16,19 @@ _SHOPS = {
 }
 _DAYS = 365
 _TESTED_DAYS = 100
-_METHODS = ("base", "convolution", "sequential", "conditioning", "blend")
+_METHODS = ("base", "convolution", "conditioning", "blend", "mint_shrink", "default")
 
 
 def run_demo(seed: int = 1) -> str:
     """The demo's whole text."""
     hierarchy = Hierarchy.from_children(_SHOPS)
     history = hierarchy.aggregate(_daily_sales(len(hierarchy.bottom), seed))
-    model = CountAutoregression(lags=2, period=7)
-    comparison = backtest(hierarchy, history, model, methods=_METHODS, origins=_TESTED_DAYS, draws=500)
+    comparison = backtest(hierarchy, history, methods=_METHODS, origins=_TESTED_DAYS, draws=500)
     paragraphs = [
         f"Simulated: {_DAYS} days of sales in six shops, which share a season and good and bad days.",
         "Each series gets its own model, so the base forecasts of the last day do not add up.\n"
-        "Reconciled by the default method, blend, they do:",
-        _last_day(hierarchy, history, model),
+        "Reconciled, with the help of their past errors, they do:",
+        _last_day(hierarchy, history),
         f"Which method suits this data? Refit, reconcile and score each of the last {_TESTED_DAYS} days.",
         str(comparison),
     ]
@@ -46,10 +45,11 @@ def _daily_sales(shops: int, seed: int) -> Floats:
     return np.asarray(random.poisson(sizes * np.exp(shared + season)), dtype=np.float64)
 
 
-def _last_day(hierarchy: Hierarchy, history: Floats, model: CountAutoregression) -> str:
-    base = model.fit(history[:, :-1]).forecast(1)[:, 0]
+def _last_day(hierarchy: Hierarchy, history: Floats) -> str:
+    fitted = Smoothing().fit(history[:, :-1], hierarchy=hierarchy)
+    base = fitted.forecast(1)[:, 0]
     aggregates = len(hierarchy.upper)
-    forecast = reconcile(hierarchy, base[aggregates:], base[:aggregates])
+    forecast = reconcile(hierarchy, base[aggregates:], base[:aggregates], residuals=fitted.residuals)
     columns = base.mean(), forecast.mean(), forecast.quantile([0.05, 0.95]), history[:, -1]
     figures = {
         node: [f"{before:.2f}", f"{after:.2f}", f"{low:.0f} to {high:.0f}", f"{actual:.0f}"]

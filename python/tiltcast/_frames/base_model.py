@@ -59,7 +59,12 @@ class Prepared:
             regressors = first if regressors is None else np.concatenate([first, regressors], axis=2)
         hierarchy = None if is_lone else history.hierarchy(slice(-1, None))
         calendar = tuple(season / order for season in history.seasons)
-        return cls(InContext(model, hierarchy, calendar, lengths is not None, history.is_summed), regressors)
+        return cls(
+            InContext(
+                model, hierarchy, calendar, _first_day(history), lengths is not None, history.is_summed
+            ),
+            regressors,
+        )
 
     def base(self, series: Floats, names: tuple[str, ...], horizon: int, order: int = 1) -> Base:
         """Fits `series`, which are sums of `order` steps, and forecasts `horizon` such sums."""
@@ -97,6 +102,11 @@ class Base:
     @property
     def carryover(self) -> Floats | None:
         return self.fitted.carryover(self.forecast.shape[1]) if hasattr(self.fitted, "carryover") else None
+
+
+def _first_day(history: History) -> int | None:
+    dates = history.calendar.local(np.zeros(1, np.intp))
+    return None if dates is None else int((dates[0] - np.datetime64("2000-03-01")) // np.timedelta64(1, "D"))
 
 
 def _check_for(model: Model, history: History, has_regressors: bool) -> None:

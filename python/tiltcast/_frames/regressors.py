@@ -7,7 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from tiltcast._base.columns import Floats, Frame, Indices, as_frame, column, floats, group, labels, ranks
+from tiltcast._base.columns import (
+    Floats,
+    Frame,
+    Indices,
+    Series,
+    as_frame,
+    column,
+    floats,
+    group,
+    labels,
+    ranks,
+)
 from tiltcast._base.errors import InputError, listing
 from tiltcast._base.limits import MOST_VALUES, check_size
 from tiltcast._frames.calendar import read_times, write_times
@@ -83,6 +94,9 @@ class _Future:
             for row in np.flatnonzero(ranks(column(future, self._time)) < 0)[:1]:
                 raise InputError(f"Row {row} has no {self._time!r}")
             self._times = read_times(future[self._time])
+            # Zoned days are read by the wall clock and zoned hours as UTC, so only instants compare.
+            self._is_zoned = bool(getattr(future[self._time].dtype, "time_zone", None))
+            self._instants = _instants(future[self._time]) if self._is_zoned else self._times
             self._columns = [floats(column(future, name)) for name in names]
             codes = [labels(future[name]).codes for name in self._labels]
         kinds, examples = group(codes or [np.zeros(len(future), np.intp)])
@@ -130,13 +144,21 @@ class _Future:
     def _steps(self, history: History, horizon: int, rows: Indices) -> Indices:
         """The step ahead that each row is about, or -1."""
         starts = history.calendar.at(history.sums.shape[1] + np.arange(horizon + 1))
-        starts, times = read_times(write_times(starts, self._frame[self._time])), self._times[rows]
+        times, written = self._times[rows], write_times(starts, self._frame[self._time])
+        if self._is_zoned and getattr(written.dtype, "time_zone", None):
+            starts, times = _instants(written), self._instants[rows]
+        else:
+            starts = read_times(written)
         if starts.dtype.kind != times.dtype.kind:
             raise InputError(
                 f"future's column {self._time!r} must hold the same kind of times as the history's"
             )
         steps = np.searchsorted(starts, times, side="right") - 1
         return np.where((steps < horizon) & (history.is_summed | (starts[steps] == times)), steps, -1)
+
+
+def _instants(times: Series) -> Indices:
+    return np.asarray(times.dt.timestamp("us").to_numpy(), np.int64)
 
 
 def _spelled(frame: Frame, names: list[str], rows: Indices) -> list[tuple[str, ...]]:

@@ -8,8 +8,8 @@ use tiltcast_smoothing::{Batch, Fit, Known, Settings, Support};
 use crate::call::call;
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
-/// The support, the periods, the trend, the gain, whether zeros are trimmed and whether outliers are capped.
-type Choices = (String, Vec<f64>, Option<bool>, Option<f64>, bool, bool);
+/// The support, the periods, the first day, the trend, the gain, whether zeros are trimmed and whether outliers are capped.
+type Choices = (String, Vec<f64>, Option<f64>, Option<bool>, Option<f64>, bool, bool);
 /// The steps' lengths, which may be empty, and the regressors as (series or 1, columns, steps).
 type Steps<'py> = (PyReadonlyArray1<'py, f64>, PyReadonlyArray3<'py, f64>);
 /// Each aggregate's leaves as the offsets and indices of a sparse matrix, and whether it is their plain sum.
@@ -103,7 +103,7 @@ fn smoothing_carryover<'py>(
     Ok(PyArray1::from_iter(py, fits.flat_map(|fit| fit.carryover().take(horizon))))
 }
 
-fn settings((support, periods, trend, gain, trim_zeros, robust): Choices) -> PyResult<Settings> {
+fn settings((support, periods, first_day, trend, gain, trim_zeros, robust): Choices) -> PyResult<Settings> {
     let support = match support.as_str() {
         "count" => Support::Count,
         "nonnegative" => Support::Nonnegative,
@@ -111,7 +111,7 @@ fn settings((support, periods, trend, gain, trim_zeros, robust): Choices) -> PyR
         "real" => Support::Real,
         other => return Err(PyValueError::new_err(format!("unknown support {other:?}"))),
     };
-    Ok(Settings { support, periods, trend, gain, trim_zeros, robust })
+    Ok(Settings { support, periods, first_day, trend, gain, trim_zeros, robust })
 }
 
 fn known<'a>((lengths, regressors): &'a Steps<'_>) -> PyResult<Known<'a>> {

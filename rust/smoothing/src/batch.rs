@@ -9,7 +9,7 @@ use crate::inputs::{Known, Settings, Support, WorkingScale};
 use crate::kinship::Kinship;
 use crate::level::{Bank, LANES};
 use crate::lifespan::{Lifespan, like_for_like};
-use crate::season::Season;
+use crate::season::{Cycle, Season};
 use crate::spread::Evidence;
 use crate::structure::{Series, Structure};
 
@@ -40,7 +40,8 @@ pub fn fit(
     let steps = batch.known.steps;
     let rows: Vec<&[f64]> = batch.values.chunks(steps).collect();
     let kinship = Kinship::new(rows.len(), batch.members.unwrap_or_default());
-    let seasons: Vec<Season> = settings.periods.iter().map(|&period| Season::new(period, steps)).collect();
+    let seasons: Vec<Season> =
+        settings.periods.iter().map(|&period| Season::new(Cycle::new(period, settings), steps)).collect();
     let bank = Bank::with(settings.gain);
     let is_amount = matches!(settings.support, Support::Count | Support::Nonnegative);
     let trims = is_amount && settings.trim_zeros;

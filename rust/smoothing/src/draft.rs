@@ -5,12 +5,14 @@ use crate::inputs::{Settings, Support, observed, observed_mean};
 use crate::level::{self, Bank, LANES, State};
 use crate::noise::{Adjusted, normalise};
 use crate::season::{self, Season};
+use crate::shifts;
 use crate::spread::{Evidence, Past, Spread};
 use crate::structure::{Series, Structure};
 
-/// The likelihood is raised to this power: no model is true, and a wider average forecasts better.
-const TEMPER: f64 = 1.0;
-/// However long a history is, it counts as no more than about this many steps, for the same reason.
+/// In a sparse series, an event says as much as this many steps of a dense one.
+const EVENT_WORTH: f64 = 2.0;
+/// However long a history is, it counts as no more than about this many steps: no model is true, and a
+/// wider average forecasts better.
 const MOST_EVIDENCE: f64 = 240.0;
 /// The relatives together count as this many series like them.
 const RELATIVES: f64 = 1.0;
@@ -58,6 +60,7 @@ impl<'a> Draft<'a> {
         }
         let mut factors = structure.factors(&series, seasons);
         let mut adjusted = Adjusted::new(&series.values, &factors, settings);
+        shifts::remove(&mut adjusted.steps, &mut factors);
         let first = seasons
             .first()
             .filter(|first| first.cycle.is_whole() && !structure.profiles[0].factors.is_empty());
@@ -71,9 +74,11 @@ impl<'a> Draft<'a> {
             fit.season_gain = drift.speed;
         }
         let (log_likelihoods, steps) = level::log_likelihoods(bank, &adjusted.steps);
+        // Evidence comes with events, not with the zeros between them.
+        let events = (EVENT_WORTH * adjusted.occurrence).min(1.0);
         let best = log_likelihoods.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let log_likelihoods =
-            log_likelihoods.map(|value| TEMPER * (value - best) / (1.0 + steps / MOST_EVIDENCE));
+            log_likelihoods.map(|value| events * (value - best) / (1.0 + events * steps / MOST_EVIDENCE));
         let leverage = structure.leverage(series.values.len());
         Self { series, fit, scored: Some(Scored { adjusted, factors, log_likelihoods, leverage }) }
     }
@@ -102,7 +107,7 @@ impl<'a> Draft<'a> {
         let seen = observed(values).count();
         let mut weights: [f64; LANES] = std::array::from_fn(|lane| {
             log_likelihoods[lane]
-                + level::log_prior(lane, settings.trend, seen)
+                + level::log_prior(lane, settings, seen, adjusted.occurrence)
                 + shared.map_or(0.0, |shared| RELATIVES * shared[lane])
         });
         normalise(&mut weights);

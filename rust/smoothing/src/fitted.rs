@@ -49,8 +49,9 @@ impl Fit {
         step: usize,
     ) -> f64 {
         let seasons = settings.periods.iter().zip(&self.seasons);
-        let season: f64 =
-            seasons.map(|(&period, factors)| factors[Cycle::new(period).position(elapsed + step)]).product();
+        let season: f64 = seasons
+            .map(|(&period, factors)| factors[Cycle::new(period, settings).position(elapsed + step)])
+            .product();
         season * known.length(step) * self.regression.effect(columns, step)
     }
 
@@ -68,7 +69,7 @@ impl Fit {
         let moments = |(step, (straight, growth)): (usize, (f64, f64))| {
             let factor = self.factor(settings, known, &columns, elapsed, step);
             let level = kept_positive(now, straight, self.floor);
-            let drifted = (step as f64 / cycle).floor() * self.season_gain * self.season_gain;
+            let drifted = ((step + self.unseen) as f64 / cycle).floor() * self.season_gain * self.season_gain;
             let growth = (growth + drifted) * self.spread.excess_growth(step + self.unseen);
             let variance = self.spread.scale * (level.max(now) * factor).powf(self.spread.power) * growth;
             (self.scale.undo(level * factor), variance.max(self.spread.least_dispersion * level * factor))
@@ -105,7 +106,7 @@ impl Fit {
                 let taken = trust_in(factor) * believed(error, self.last_error, cap);
                 self.state = self.state.corrected(&self.gains, taken);
                 if self.season_gain > 0.0 {
-                    let position = Cycle::new(settings.periods[0]).position(elapsed + step);
+                    let position = Cycle::new(settings.periods[0], settings).position(elapsed + step);
                     self.seasons[0][position] *=
                         nudge(self.season_gain, taken, level.max(sd).max(f64::MIN_POSITIVE));
                 }
@@ -120,7 +121,8 @@ impl Fit {
 
     /// How many numbers a row holds.
     pub fn width(settings: &Settings, columns: usize) -> usize {
-        let positions: usize = settings.periods.iter().map(|&period| Cycle::new(period).positions).sum();
+        let positions: usize =
+            settings.periods.iter().map(|&period| Cycle::new(period, settings).positions).sum();
         25 + HORIZONS + 2 * columns + positions
     }
 
@@ -181,7 +183,7 @@ impl Fit {
                 centres: (0..columns).map(|_| next()).collect(),
             },
             seasons: (settings.periods.iter())
-                .map(|&period| (0..Cycle::new(period).positions).map(|_| next()).collect())
+                .map(|&period| (0..Cycle::new(period, settings).positions).map(|_| next()).collect())
                 .collect(),
         }
     }

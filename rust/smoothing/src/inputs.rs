@@ -23,6 +23,8 @@ pub struct Settings {
     pub support: Support,
     /// The seasons' lengths in steps, shortest first, each 2 or more.
     pub periods: Vec<f64>,
+    /// For daily steps, the days from 1 March 2000 to the first, so that a year's positions are its dates.
+    pub first_day: Option<f64>,
     /// Whether there is a trend, or `None` to weigh both.
     pub trend: Option<bool>,
     /// The level's gain, or `None` to weigh several.

@@ -13,6 +13,7 @@ mod lifespan;
 mod noise;
 mod regression;
 mod season;
+mod shifts;
 mod simd;
 mod spread;
 mod structure;

@@ -4,6 +4,8 @@ use crate::inputs::{observed, observed_mean};
 
 /// A run of zeros is no accident once its chance, at the series' usual share of zeros, is under `exp(−this)`.
 const SURPRISE: f64 = 14.0;
+/// Nor may it be likelier than `exp(−this)` that so few events would bunch as they have by chance.
+const BUNCHING: f64 = 8.0;
 /// A series has not opened until it has had this many values above zero: fewer may be a spike.
 const FEWEST_TO_OPEN: usize = 3;
 /// A series has not closed until it has been zero for this many steps, which outlasts a holiday.
@@ -41,7 +43,10 @@ impl Lifespan {
         }
         let surprise_of_zero = -((zeros as f64 + 0.5) / (zeros + others + 1) as f64).ln();
         let is_absence = |run: usize| {
-            others >= FEWEST_TO_OPEN && run > 2 * longest && run as f64 * surprise_of_zero > SURPRISE
+            others >= FEWEST_TO_OPEN
+                && run > 2 * longest
+                && run as f64 * surprise_of_zero > SURPRISE
+                && (others - 1) as f64 * (run as f64 / (zeros + others) as f64).ln_1p() > BUNCHING
         };
         if after >= SHORTEST_CLOSURE && is_absence(after) {
             return Self { start: last + 1, is_closed: true };

@@ -8,8 +8,10 @@ use crate::inputs::{Settings, Support, observed, observed_mean, recency};
 const LOCAL_GAIN: f64 = 0.1;
 /// The local level is at least this share of the overall one, or a lull would make any event an outlier.
 const LEAST_LOCAL_SHARE: f64 = 0.05;
+/// So it is also at least the share of zeros to this power: ten steps of a sparse series show no level.
+const SPARSE_POWER: f64 = 4.0;
 /// Variance grows as this power of the mean where noise is far above a Poisson's, whose power is 1.
-const LARGEST_POWER: f64 = 1.5;
+const LARGEST_POWER: f64 = 1.4;
 /// An error of this many typical changes is an outlier, and moves the states no more than one of that size.
 const OUTLIER: f64 = 2.5;
 /// A step whose factor is below this says less about the level, in proportion.
@@ -18,6 +20,11 @@ const FULL_TRUST: f64 = 0.9;
 const MEMORY_SHARE: f64 = 0.4;
 /// and this many steps more, so that a short history counts nearly in full.
 const MEMORY_STEPS: f64 = 15.0;
+
+/// A lone value counts in a local level as at most this many times what is around it.
+const SPIKE: f64 = 2.0;
+/// The loss of an error stops growing at this many caps, or one spike would drown all other evidence.
+const WORST_ERROR: f64 = 8.0;
 
 /// One step of an adjusted series.
 #[derive(Clone, Copy)]
@@ -48,8 +55,10 @@ impl Adjusted {
     pub fn new(values: &[f64], factors: &[f64], settings: &Settings) -> Self {
         let adjusted: Vec<f64> = values.iter().zip(factors).map(|(value, factor)| value / factor).collect();
         let trust: Vec<f64> = factors.iter().map(|&factor| trust_in(factor)).collect();
-        let floor = LEAST_LOCAL_SHARE * observed_mean(values);
-        let mut local = local_mean(&adjusted, &trust, LOCAL_GAIN);
+        let zeros =
+            observed(values).filter(|&value| value == 0.0).count() as f64 / observed(values).count() as f64;
+        let floor = LEAST_LOCAL_SHARE.max(zeros.powf(SPARSE_POWER)) * observed_mean(&without_spikes(values));
+        let mut local = local_mean(&without_spikes(&adjusted), &trust, LOCAL_GAIN);
         local.iter_mut().for_each(|level| *level = level.max(floor));
         let weights = recency(values.len(), MEMORY_SHARE * values.len() as f64 + MEMORY_STEPS);
 
@@ -79,7 +88,8 @@ impl Adjusted {
         };
         let occurrence = (occurred / seen).max(1.0 / observed(values).count() as f64);
         // Where most steps are zero, an ordinary event is many times the mean change.
-        let typical = capped_mean(2.0 * OUTLIER * capped_mean(f64::INFINITY) / occurrence) / occurrence;
+        let typical =
+            (0..4).fold(f64::INFINITY, |typical, _| capped_mean(2.0 * OUTLIER * typical) / occurrence);
         let reach = if settings.robust { OUTLIER } else { 1e30 };
         let step = |t: usize| {
             let scale = (typical * shapes[t]).max(1e-12 * local[t]);
@@ -100,12 +110,25 @@ pub fn trust_in(factor: f64) -> f64 {
     (factor / FULL_TRUST).min(1.0)
 }
 
+/// `values` with each lone spike cut down to `SPIKE` times its neighbours and the usual event together.
+pub fn without_spikes(values: &[f64]) -> Vec<f64> {
+    let (roots, events) = values
+        .iter()
+        .filter(|&&value| value > 0.0)
+        .fold((0.0, 0.0), |(sum, n), value| (sum + value.sqrt(), n + 1.0));
+    let usual = (roots / f64::max(events, 1.0)).powi(2);
+    let at = |t: usize| values.get(t).map_or(0.0, |value| value.max(0.0));
+    (0..values.len())
+        .map(|t| smaller(SPIKE * (larger(at(t.wrapping_sub(1)), at(t + 1)) + usual), values[t]))
+        .collect()
+}
+
 /// Raises positive values to a power.
 pub fn raise(values: &mut [f64], power: f64) {
     values.iter_mut().for_each(|value| *value = value.powf(power));
 }
 
-/// The weighted mean around each step, with weights that fall by `gain` a step on both sides.
+/// The weighted mean of the steps around each, but not of itself, with weights that fall by `gain` a step on both sides.
 pub fn local_mean(values: &[f64], weights: &[f64], gain: f64) -> Vec<f64> {
     let add = |(sum, total): (f64, f64), t: usize| {
         let (sum, total) =
@@ -120,8 +143,8 @@ pub fn local_mean(values: &[f64], weights: &[f64], gain: f64) -> Vec<f64> {
     }
     let (mut means, mut running) = (vec![0.0; values.len()], (0.0, 0.0));
     for t in (0..values.len()).rev() {
+        let (sum, total) = (running.0 + before[t].0, running.1 + before[t].1);
         running = add(running, t);
-        let (sum, total) = (running.0 + (1.0 - gain) * before[t].0, running.1 + (1.0 - gain) * before[t].1);
         means[t] = if total > 0.0 { sum / total } else { 0.0 };
     }
     means
@@ -137,11 +160,11 @@ pub fn believed(error: f64, previous: f64, cap: f64) -> f64 {
     larger(smaller(error, larger(carried, 0.0) + cap), smaller(carried, 0.0) - cap)
 }
 
-/// Huber's loss, doubled: the square up to `cap`, and straight from there.
+/// Huber's loss, doubled: the square up to `cap`, and straight from there to `WORST_ERROR`.
 #[inline(always)]
 pub fn huber(error: f64, cap: f64) -> f64 {
     let inner = smaller(error.abs(), cap);
-    inner * (2.0 * error.abs() - inner)
+    inner * (2.0 * smaller(error.abs(), WORST_ERROR * cap) - inner)
 }
 
 /// `f64::max` without its care for NaN, which makes it one instruction.

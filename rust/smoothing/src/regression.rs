@@ -75,8 +75,14 @@ impl Regression {
             let change = factor.solve(score);
             let moved =
                 |t: usize| change.iter().zip(&centred).map(|(change, x)| change * x[t]).sum::<f64>().abs();
-            let largest = (0..steps).map(moved).fold(1.0, f64::max);
-            fit.coefficients.iter_mut().zip(&change).for_each(|(value, change)| *value += change / largest);
+            let largest = (0..steps).map(moved).fold(0.0, f64::max);
+            fit.coefficients
+                .iter_mut()
+                .zip(&change)
+                .for_each(|(value, change)| *value += change / largest.max(1.0));
+            if largest * largest < 0.01 * dispersion / mean {
+                break;
+            }
         }
         fit
     }

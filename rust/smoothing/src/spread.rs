@@ -2,18 +2,20 @@
 
 use crate::inputs::recency;
 use crate::level::{State, kept_positive};
-use crate::noise::{Adjusted, raise};
+use crate::noise::{Adjusted, raise, smaller};
 
 /// Past errors are measured 1, 2, 4, … steps ahead, at this many horizons.
 pub const HORIZONS: usize = 6;
 /// They are measured on at most this many of the latest steps; older ones would weigh next to nothing.
 const LONGEST: usize = 400;
 /// The scale of errors is the mean of two estimates, whose weights halve over these many steps.
-const MEMORIES: [f64; 2] = [10.0, 80.0];
+const MEMORIES: [f64; 2] = [7.0, 70.0];
 /// The share of the first of them.
 const RECENT_SHARE: f64 = 0.5;
 /// An error counts for no more than this many root mean squares: the best quantiles ignore the far tail.
 const LARGEST_ERROR: f64 = 2.5;
+/// Each round of capping lowers the root mean square, and so the cap. These tame a thousandfold spike.
+const CAPPING_ROUNDS: usize = 6;
 /// A series' own growth of variance is believed by half once it rests on this many separate errors.
 const OWN_ERRORS: f64 = 15.0;
 /// The share of the growth that its relatives show beyond their models' that a series is expected to show.
@@ -87,10 +89,14 @@ impl Evidence {
                     * yardsticks[i]
             };
             let mut squares: Vec<f64> = (first..used.len()).map(square).collect();
-            for _ in 0..2 {
+            for _ in 0..CAPPING_ROUNDS {
                 let cap = LARGEST_ERROR.powi(2) * weighted_mean(&squares, &lasting)
                     / past.adjusted.occurrence.powi(2);
-                squares.iter_mut().for_each(|square| *square = square.min(cap));
+                let is_settled = squares.iter().all(|&square| square < 1.2 * cap);
+                squares.iter_mut().for_each(|square| *square = smaller(*square, cap));
+                if is_settled {
+                    break;
+                }
             }
             squares
         };

@@ -5,6 +5,9 @@ use crate::lifespan::Lifespan;
 use crate::regression::Regression;
 use crate::season::{self, Profile, Season};
 
+/// Regressors and seasons are fitted in turn this many times. Each turn leaves about a third of their mix-up.
+const BACKFITS: usize = 4;
+
 /// One series on its working scale, over its lifespan.
 pub struct Series<'a> {
     pub values: Vec<f64>,
@@ -47,8 +50,8 @@ impl Structure {
         if series.is_all_zero() {
             return structure;
         }
-        // Regressors and seasons are fitted in turn, each given the other.
-        for _ in 0..if series.columns.is_empty() { 1 } else { 2 } {
+
+        for _ in 0..if series.columns.is_empty() { 1 } else { BACKFITS } {
             if !series.columns.is_empty() {
                 structure.regression = Regression::none(series.columns.len());
                 let factors = structure.factors(series, seasons);

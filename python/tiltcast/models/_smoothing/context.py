@@ -30,6 +30,7 @@ class InContext:
     model: Smoothing
     hierarchy: Hierarchy | None
     calendar: tuple[float, ...] = ()
+    first_day: int | None = None
     has_lengths: bool = False
     """Whether the first regressor is really the steps' lengths, which so get cut at each origin too."""
     is_summed: bool = False
@@ -39,7 +40,7 @@ class InContext:
         lengths, regressors = _parted(regressors) if self.has_lengths else (None, regressors)
         if lengths is not None and not (self.is_summed or _follows(y[:_SERIES], lengths)):
             lengths = None
-        fitted = self.model._fit(y, self.hierarchy, regressors, lengths, self.calendar)
+        fitted = self.model._fit(y, self.hierarchy, regressors, lengths, self.calendar, self.first_day)
         return FittedInContext(fitted, self.has_lengths)
 
 

@@ -18,6 +18,8 @@ from tiltcast._distributions.support import Support
 
 # A smaller shape gives a spike at 0 and an absurdly long tail.
 _LEAST_SHAPE = 0.05
+# An amount that varies less than a gamma of this shape does is taken as certain.
+_LARGEST_SHAPE = 1e14
 # Rare counts may come in lumps all the same: a variance of this many means is always allowed.
 _LUMP = 20.0
 # A count whose variance is under this share of its mean is a binomial; up to 1, a Poisson is near enough.
@@ -37,8 +39,11 @@ def on_support(mean: Floats, variance: Floats, support: Support) -> Distribution
         return _counts(mean, variance)
     if support == "proportion":
         mean = np.where((mean == 0) | (mean == 1), mean, mean.clip(_MARGIN, 1 - _MARGIN))
-        return Beta.from_moments(mean, np.sqrt(np.minimum(variance, mean * (1 - mean) / (1 + _LEAST_SHAPE))))
-    varies = variance > 1e-18 * mean**2
+        widest = mean * (1 - mean) / (1 + _LEAST_SHAPE)
+        return Beta.from_moments(
+            mean, np.sqrt(np.minimum(variance, widest) * (variance > widest / _LARGEST_SHAPE))
+        )
+    varies = variance > mean**2 / _LARGEST_SHAPE
     shape = np.maximum(mean[varies] ** 2 / variance[varies], _LEAST_SHAPE)
     return _merged(varies, Gamma(shape, mean[varies] / shape), Normal(mean[~varies], 0.0))
 

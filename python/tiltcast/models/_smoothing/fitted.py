@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._base.arguments import Floats, by_label, numbers, refuse
-from tiltcast._base.columns import choose_backend, frame_of
 from tiltcast._base.errors import InputError
 from tiltcast._base.threads import thread_count
 from tiltcast._distributions import Distribution
@@ -150,6 +149,8 @@ class FittedSmoothing:
             `outliers`; the first step used, `start`; and whether it has `closed`. For real values, seasons
             and effects are in the series' own units.
         """
+        from tiltcast._base.columns import choose_backend, frame_of
+
         record = self._record
         series = np.arange(len(record.rows)) if record.names is None else list(record.names)
         return frame_of({"series": series, **account(record)}, choose_backend(backend)).to_native()

@@ -27,6 +27,7 @@ class Choices(NamedTuple):
 
     support: Support
     periods: tuple[float, ...]
+    first_day: int | None  # from 1 March 2000, so that the positions of a year of days are dates
     trend: bool | None
     gain: float | None
     trim_zeros: bool

@@ -106,7 +106,7 @@ class Smoothing:
         Raises:
             InputError: If a series has no value, a value is outside the support, or a shape does not fit.
         """
-        return self._fit(y, hierarchy, regressors, lengths, ())
+        return self._fit(y, hierarchy, regressors, lengths)
 
     def _fit(
         self,
@@ -114,7 +114,8 @@ class Smoothing:
         hierarchy: Hierarchy | None,
         regressors: ArrayLike | None,
         lengths: ArrayLike | None,
-        calendar: tuple[float, ...],
+        calendar: tuple[float, ...] = (),
+        first_day: int | None = None,
     ) -> FittedSmoothing:
         if not (hierarchy is None or isinstance(hierarchy, Hierarchy)):
             raise InputError(f"hierarchy must be a Hierarchy, not a {type(hierarchy).__name__}")
@@ -137,7 +138,7 @@ class Smoothing:
             periods = find_periods(values, calendar)
         else:
             periods = tuple(period for period in self.period if period <= steps / FEWEST_CYCLES)
-        choices = Choices(support, periods, self.trend, self.gain, self.trim_zeros, self.robust)
+        choices = Choices(support, periods, first_day, self.trend, self.gain, self.trim_zeros, self.robust)
         rows, residuals = _core.fit_smoothing(
             values,
             choices,

@@ -25,7 +25,7 @@ _BAND = 16
 # The spectrum is read at the nearest of this many points to each independent frequency.
 _PADDING = 8
 # A season that goes with another, and is tried whether or not it shows: the fit drops what is not there.
-_COMPANIONS = {7.0: _YEAR, 24.0: 168.0, 48.0: 336.0}
+_COMPANIONS = {7.0: _YEAR, 24.0: 168.0, 48.0: 336.0, 168.0: 24.0}
 # The fit needs about this many cycles of a season.
 FEWEST_CYCLES = 1.45
 

@@ -73,6 +73,8 @@ class Record:
                 )
                 and choices.trend in (None, True, False)
                 and type(choices.gain) in (type(None), float)
+                and type(choices.first_day) in (type(None), int)
+                and abs(choices.first_day or 0) < 2**48
                 and unit >= 0
             )
         except (KeyError, TypeError, ValueError):

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use super::{DAMPINGS, DECAYS};
+use crate::inputs::Settings;
 
 /// The models of a family differ in how much of the noise is the level's own.
 pub const WIDTH: usize = 8;
@@ -15,7 +16,7 @@ pub const SETTLED: usize = 128;
 /// The gain at which each model of a family would settle with no slope and no transient,
 const LEVEL_GAINS: [f64; WIDTH] = [0.008, 0.03, 0.07, 0.15, 0.3, 0.5, 0.75, 0.98];
 /// and the log prior of each.
-const LEVEL_PRIOR: [f64; WIDTH] = [-0.5, -0.3, 0.0, 0.3, 0.6, 0.0, 0.0, 0.0];
+const LEVEL_PRIOR: [f64; WIDTH] = [-0.5, -0.3, 0.0, 0.3, 0.5, 0.0, 0.0, 0.6];
 
 /// The kinds of slope are none, a steady drift, a wandering drift, a passing run and a smooth curve.
 /// Each has an entry of `DAMPINGS`,
@@ -33,7 +34,13 @@ const STEPS_FOR_SLOPE: f64 = 8.0;
 /// The kinds of transient are none, a quick one and a slow one. Each has a share of the passing noise,
 const TRANSIENT_SHARE: [f64; 3] = [0.0, 0.7, 0.7];
 /// and a log prior.
-const TRANSIENT_PRIOR: [f64; 3] = [0.0, 0.0, -0.5];
+const TRANSIENT_PRIOR: [f64; 3] = [0.0, 0.7, -0.5];
+
+/// Where events are rare, a quick level would leap at each. A gain costs this much log prior for each zero
+/// between events,
+const SPARSE_DOUBT: f64 = 3.0;
+/// and a slope or a transient counts as this much gain.
+const SPARSE_PART: f64 = 0.2;
 
 /// Each family's kinds of slope and transient.
 const KINDS: [(usize, usize); FAMILIES] =
@@ -100,14 +107,21 @@ impl Bank {
     }
 }
 
-/// The log prior of a model for `seen` observations, where `trend` may demand or forbid a slope.
-pub fn log_prior(lane: usize, trend: Option<bool>, seen: usize) -> f64 {
+/// The log prior of a model for `seen` observations, a share `occurrence` of them above zero.
+/// A given gain rules out transients, which would add to it.
+pub fn log_prior(lane: usize, settings: &Settings, seen: usize, occurrence: f64) -> f64 {
     let (slope, transient) = KINDS[lane / WIDTH];
-    if trend.is_some_and(|wanted| wanted != (slope > 0)) {
+    if settings.trend.is_some_and(|wanted| wanted != (slope > 0))
+        || (settings.gain.is_some() && transient > 0)
+    {
         return f64::NEG_INFINITY;
     }
     let haste = if slope > 0 { (STEPS_FOR_SLOPE / seen as f64).powi(2) } else { 0.0 };
-    -haste + LEVEL_PRIOR[lane % WIDTH] + SLOPE_PRIOR[slope] + TRANSIENT_PRIOR[transient.min(2)]
+    let moving = LEVEL_GAINS[lane % WIDTH] + SPARSE_PART * (f64::from(slope > 0) + f64::from(transient > 0));
+    -haste - SPARSE_DOUBT * moving * (1.0 / occurrence - 1.0)
+        + LEVEL_PRIOR[lane % WIDTH]
+        + SLOPE_PRIOR[slope]
+        + TRANSIENT_PRIOR[transient.min(2)]
 }
 
 /// Riccati's recursion for one model, whose state is (level, slope, transient).

@@ -2,6 +2,7 @@
 //!
 //! Each filter has a level, a damped slope and a transient. Slopes and transients fade at one of two rates,
 //! so the average of any filters is one `State` with two of each, and forecasts in closed form.
+//! Saved models depend on those rates: to change them takes a new layout of the file.
 
 mod bank;
 mod filter;

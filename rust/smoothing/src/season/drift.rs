@@ -4,7 +4,7 @@ use crate::noise::{Step, believed, huber, larger, normalise, smaller};
 use crate::simd::vectorised;
 
 /// The share of a relative error that goes to its position's factor,
-const SPEEDS: [f64; 4] = [0.0, 0.07, 0.25, 0.6];
+const SPEEDS: [f64; 4] = [0.0, 0.05, 0.25, 0.6];
 /// and the log prior of each. The fixed factors were fitted to this history, which flatters speed 0.
 const SPEED_PRIOR: [f64; 4] = [0.0, 0.0, 0.5, 0.7];
 /// Each speed is tried beside these gains of the level,

@@ -7,6 +7,10 @@ mod shrink;
 pub use drift::{follow, nudge};
 pub use shrink::estimate;
 
+use crate::inputs::Settings;
+
+/// The days in a year.
+const YEAR: f64 = 365.25;
 /// The factor of a position at which nothing ever happens. It is not 0, so that it can be divided by.
 pub const CLOSED: f64 = 1e-4;
 /// Past this many positions a season is described by its slowest waves alone.
@@ -19,21 +23,36 @@ const SLOW_WAVES: usize = 26;
 pub struct Cycle {
     pub period: f64,
     pub positions: usize,
+    first_day: Option<f64>,
 }
 
 impl Cycle {
-    pub fn new(period: f64) -> Self {
-        Self { period, positions: period.floor() as usize }
+    pub fn new(period: f64, settings: &Settings) -> Self {
+        Self {
+            period,
+            positions: period.floor() as usize,
+            first_day: settings.first_day.filter(|_| period == YEAR),
+        }
     }
 
     pub fn is_whole(&self) -> bool {
         self.period == self.positions as f64
     }
 
+    /// Whether a position is the same moment in every cycle, and not only about the same.
+    pub fn is_exact(&self) -> bool {
+        self.is_whole() || self.first_day.is_some()
+    }
+
     /// The position of a step, counted from the first step of the history.
     pub fn position(&self, step: usize) -> usize {
         if self.is_whole() {
             return step % self.positions;
+        }
+        if let Some(first_day) = self.first_day {
+            // Counted from 1 March, with the leap day last and sharing the position of 28 February.
+            let day = step as f64 + first_day + 0.75;
+            return ((day - (day / YEAR).floor() * YEAR) as usize).min(self.positions - 1);
         }
         ((step as f64 + 0.5) * (self.positions as f64 / self.period)) as usize % self.positions
     }
@@ -50,8 +69,7 @@ pub struct Season {
 }
 
 impl Season {
-    pub fn new(period: f64, steps: usize) -> Self {
-        let cycle = Cycle::new(period);
+    pub fn new(cycle: Cycle, steps: usize) -> Self {
         let harmonics = if cycle.positions > MOST_EXACT_POSITIONS { SLOW_WAVES } else { cycle.positions / 2 };
         let angle = |position: usize, harmonic: usize| {
             std::f64::consts::TAU * (position * harmonic % cycle.positions) as f64 / cycle.positions as f64
@@ -86,6 +104,8 @@ pub struct Profile {
     pub factors: Vec<f64>,
     /// The cosine and sine sums of `factors − 1`.
     pub spectrum: Vec<f64>,
+    /// For a season of slow waves, the part of each factor that they cannot show, such as a holiday's.
+    pub specials: Vec<f64>,
     /// The share of a recent step's own noise that it has absorbed.
     pub leverage: f64,
 }

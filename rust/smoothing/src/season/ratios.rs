@@ -2,15 +2,16 @@
 
 use super::Season;
 use crate::inputs::{observed, observed_mean, recency};
+use crate::noise::without_spikes;
 
 /// A season needs this many cycles of history: the overlap is what tells it from noise.
 const FEWEST_CYCLES: f64 = 1.4;
 /// A cycle's weight halves over this many cycles,
 const MEMORY_CYCLES: f64 = 2.5;
-/// and this many steps more: a weekly pattern outlasts many weeks.
-const MEMORY_STEPS: f64 = 38.0;
+/// and this many steps more: a weekly pattern outlasts many weeks. Zeros stretch both.
+const MEMORY_STEPS: f64 = 30.0;
 /// A ratio further than this many mean deviations from its position's mean is pulled in.
-const OUTLIER: f64 = 2.5;
+const OUTLIER: f64 = 3.0;
 /// A position is closed if it saw nothing where this many events were due.
 const EVENTS_DUE: f64 = 6.0;
 /// The share of its last slope at which the moving average is continued to the ends.
@@ -24,6 +25,9 @@ pub struct Ratios {
     pub spectrum: Vec<f64>,
     /// The variance of each harmonic's sums, the two added.
     pub noise: Vec<f64>,
+    /// Each position's mean ratio, and the variance of that: NaN if it was seen less than twice.
+    pub means: Vec<f64>,
+    pub variances: Vec<f64>,
     pub is_closed: Vec<bool>,
     pub cycles: f64,
     /// The share of the latest step in the weight of all.
@@ -40,8 +44,10 @@ impl Ratios {
             return None;
         }
         let (positions, mean) = (&season.positions[start..], observed_mean(values));
-        let trend = moving_average(values, trust, period);
-        let mut weights = recency(values.len(), MEMORY_CYCLES * period + MEMORY_STEPS);
+        let trend = moving_average(&without_spikes(values), trust, period);
+        let occurrence =
+            observed(values).filter(|&value| value > 0.0).count() as f64 / observed(values).count() as f64;
+        let mut weights = recency(values.len(), (MEMORY_CYCLES * period + MEMORY_STEPS) / occurrence);
         let leverage = 1.0 / weights.iter().sum::<f64>();
         let mut ratios = vec![0.0; values.len()];
         for t in 0..values.len() {
@@ -71,17 +77,16 @@ impl Ratios {
                 .collect()
         };
         let mut means: Vec<f64> = means_of(&ratios);
-        let occurrence =
-            observed(values).filter(|&value| value > 0.0).count() as f64 / observed(values).count() as f64;
         let is_closed = (0..count)
             .map(|p| {
                 means[p] == 0.0
                     && visits[p] as f64 * -(1.0 - occurrence).ln().max(-3.0) > EVENTS_DUE.min(count as f64)
             })
             .collect();
-        let deviation = (0..ratios.len()).map(|t| weights[t] * (ratios[t] - means[positions[t]]).abs());
-        let reach = OUTLIER * deviation.sum::<f64>() / totals.iter().sum::<f64>() / occurrence;
-        for _ in 0..2 {
+        let raw = ratios.clone();
+        for _ in 0..3 {
+            let deviation = (0..ratios.len()).map(|t| weights[t] * (ratios[t] - means[positions[t]]).abs());
+            let reach = OUTLIER * deviation.sum::<f64>() / totals.iter().sum::<f64>() / occurrence;
             for (ratio, &position) in ratios.iter_mut().zip(positions) {
                 let reach = reach * means[position].max(1.0);
                 *ratio = ratio.min(means[position] + reach).max(means[position] - reach);
@@ -100,11 +105,15 @@ impl Ratios {
 
         // A sandwich estimate with each cycle as a cluster, so that noise may be correlated in time.
         let (mut noise, mut own) = (vec![0.0; season.harmonics], vec![0.0; spectrum.len()]);
+        let mut variances: Vec<f64> =
+            visits.iter().map(|&visits| if visits > 1 { 0.0 } else { f64::NAN }).collect();
         for t in (0..values.len()).rev() {
             let share = weights[t] / totals[positions[t]];
             if share > 0.0 && share < 1.0 - 1e-9 {
                 let pull = share * (ratios[t] - means[positions[t]]) / (average * (1.0 - share).sqrt());
                 season.add_waves(&mut own, positions[t], pull);
+                variances[positions[t]] +=
+                    (share * (raw[t] - means[positions[t]]) / average).powi(2) / (1.0 - share);
             }
             if t == 0 || positions[t - 1] > positions[t] {
                 noise
@@ -115,7 +124,8 @@ impl Ratios {
             }
         }
         noise.iter_mut().for_each(|variance| *variance *= count as f64 / repeated as f64);
-        Some(Self { spectrum, noise, is_closed, cycles, leverage })
+        means.iter_mut().for_each(|mean| *mean /= average);
+        Some(Self { spectrum, noise, means, variances, is_closed, cycles, leverage })
     }
 }
 

@@ -5,6 +5,7 @@
 
 use super::ratios::Ratios;
 use super::{CLOSED, Profile, Season};
+use crate::inputs::observed_mean;
 use crate::noise::normalise;
 use crate::simd::vectorised;
 
@@ -22,6 +23,11 @@ const NONE_PRIOR: f64 = 2.0;
 const FEW_CYCLES: f64 = 2.0;
 /// A harmonic's noise is pooled with its neighbours', which together count as this many cycles.
 const NEIGHBOUR_CYCLES: f64 = 10.0;
+/// A lone position stands out once its squared gap is this many times its own and the usual variance together.
+const SPECIAL_EVIDENCE: f64 = 4.0;
+/// It must also be this many times above or below its neighbours. Milder holidays act like a weekend, and so
+/// would count twice when they fall on one.
+const LEAST_SPECIAL: f64 = 1.8;
 /// No open position's factor is shrunk or rung below this.
 const LEAST_FACTOR: f64 = 0.01;
 
@@ -44,14 +50,19 @@ pub fn estimate(
                     .for_each(|(sum, wave)| *sum += wave / parents.len() as f64);
             }
             let is_guided = guide.iter().any(|&wave| wave != 0.0);
-            match Ratios::new(season, start, values, trust) {
+            let ratios = Ratios::new(season, start, values, trust);
+            let mut profile = match &ratios {
                 Some(ratios) => {
-                    let (spectrum, freedom) = posterior(season, &ratios, &guide, is_guided);
+                    let (spectrum, freedom) = posterior(season, ratios, &guide, is_guided);
                     profile(season, spectrum, freedom * ratios.leverage, &ratios.is_closed)
                 }
                 None if is_guided => profile(season, guide, 0.0, &[]),
-                None => Profile::default(),
+                None => return Profile::default(),
+            };
+            if season.cycle.is_exact() && season.harmonics < season.cycle.positions / 2 {
+                add_specials(&mut profile, ratios.as_ref(), parents);
             }
+            profile
         },
     )
 }
@@ -138,5 +149,27 @@ fn profile(season: &Season, spectrum: Vec<f64>, leverage: f64, is_closed: &[bool
                 .max(LEAST_FACTOR)
         }
     };
-    Profile { factors: (0..count).map(factor).collect(), spectrum, leverage }
+    Profile { factors: (0..count).map(factor).collect(), spectrum, specials: Vec::new(), leverage }
+}
+
+/// Gives a position a factor of its own where it stands out cycle after cycle, or does in the parents.
+fn add_specials(profile: &mut Profile, ratios: Option<&Ratios>, parents: &[&Profile]) {
+    let usual_variance = ratios.map_or(0.0, |ratios| observed_mean(&ratios.variances));
+    for (position, factor) in profile.factors.iter_mut().enumerate() {
+        let inherited =
+            parents.iter().filter_map(|parent| parent.specials.get(position)).map(|special| special - 1.0);
+        let mut special = 1.0 + inherited.sum::<f64>() / parents.len().max(1) as f64;
+        if let Some(ratios) = ratios.filter(|ratios| !ratios.variances[position].is_nan() && *factor > CLOSED)
+        {
+            let gap = ratios.means[position] - special * *factor;
+            let doubt = SPECIAL_EVIDENCE * (ratios.variances[position] + usual_variance);
+            let is_large =
+                special != 1.0 || (ratios.means[position] / *factor).ln().abs() > LEAST_SPECIAL.ln();
+            if is_large && gap * gap > doubt {
+                special += (gap - doubt * doubt / gap.powi(3)) / *factor;
+            }
+        }
+        profile.specials.push(special);
+        *factor = (*factor * special).max(CLOSED);
+    }
 }
