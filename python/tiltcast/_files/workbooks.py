@@ -53,7 +53,6 @@ def read_sheet(data: bytes, most: int, name: str, sheet: str | None) -> Sheet:
         addresses = {
             column.name: f"{title}!{xl_col_to_name(column.absolute_index)}"
             for column in text.selected_columns
-            if hasattr(column, "absolute_index")  # older readers do not say where the table starts
         }
         return Sheet(text.to_polars(), exact, addresses)
     except fastexcel.FastExcelError as error:
