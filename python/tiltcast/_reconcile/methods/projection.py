@@ -25,7 +25,7 @@ def _solve(hierarchy: Hierarchy, problem: Problem, options: Options, threads: in
     if options.get("dependence") == "fitted":
         return _fitted(hierarchy, problem, pins, matrices, options, threads)
     problem, gamma, missed = _tilts(hierarchy, problem, pins, matrices, threads)
-    statuses = _statuses(hierarchy, problem, pins, np.isinf(gamma), missed)
+    statuses = _statuses(hierarchy, problem, pins, gamma, missed)
     marginals = _core.reconcile(problem, threads)[0]
     return ProjectionSolution(problem, Aggregates(marginals, gamma.ravel(), statuses))
 
@@ -89,9 +89,7 @@ def _fitted(
     leaves, loadings, marginals = _core.fit_copula(
         problem, means, levels, variances, inflation, joint, threads
     )
-    reached, variance = (moment.reshape(gamma.shape) for moment in marginals.moments(threads))
-    is_certain, is_met = variance == 0, np.isclose(reached, problem.means.reshape(gamma.shape), atol=0)
-    statuses = _statuses(hierarchy, problem, pins, is_certain & is_met & (gamma != 0), missed)
+    statuses = _statuses(hierarchy, problem, pins, gamma, missed)
     copula = Copula(leaves, loadings, ranks, carryover)
     return CopulaSolution(problem, Aggregates(marginals, gamma.ravel(), statuses), copula)
 
@@ -100,7 +98,7 @@ def _statuses(
     hierarchy: Hierarchy,
     problem: Problem,
     pins: Sequence[int],
-    edge: NDArray[np.bool_],
+    gamma: Floats,
     missed: NDArray[np.bool_],
 ) -> bytes:
     """Raises if a fixed mean is among those missed."""
@@ -114,6 +112,6 @@ def _statuses(
         )
     statuses = np.full(missed.shape, STATUSES.index("ok"), np.uint8)
     absent = np.isnan(problem.means).reshape(missed.shape)
-    for status, where in (("unused", absent), ("edge", edge), ("unreachable", missed)):
+    for status, where in (("unused", absent), ("edge", np.isinf(gamma)), ("unreachable", missed)):
         statuses[where] = STATUSES.index(status)
     return statuses.tobytes()

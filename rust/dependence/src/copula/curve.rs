@@ -150,3 +150,36 @@ impl Builder<'_> {
         if self.whole { (x.floor() + 0.5).max(a.x + 1.0).min(b.x - 1.0) } else { x }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, NegativeBinomial};
+    use tiltcast_core::special::normal_tails;
+
+    use super::*;
+
+    #[test]
+    fn pieces_invert_the_cdf() {
+        let laws = [
+            NegativeBinomial::law(3e8, 0.05),
+            NegativeBinomial::law(900.0, 4.0),
+            NegativeBinomial::law(0.2, f64::INFINITY),
+            Binomial::law(1e6, 0.999_99),
+            Gamma::law(0.1, 1e-9),
+            Gamma::law(1e9, 3.0),
+            Beta::law(0.4, 0.6),
+            Inflated::law(Beta::law(2.0, 3.0).unwrap(), 0.3, 0.1),
+        ];
+        for law in laws.map(Result::unwrap) {
+            let pieces = pieces(&law, 4.0, 1e-4);
+            assert!(pieces.len() < 500, "{law:?} takes {}", pieces.len());
+            for z in (-390..390).map(|k| f64::from(k) / 100.0) {
+                let x = pieces[pieces.partition_point(|piece| piece.to < z)].at(z);
+                let mut bounds = [z - 1e-4, z + 1e-4].map(|z| normal_tails(z).0);
+                law.quantiles(&mut bounds);
+                let x = if law.is_whole() { x.round() } else { x };
+                assert!(bounds[0] <= x && x <= bounds[1], "{law:?} at {z}: {x} is outside {bounds:?}");
+            }
+        }
+    }
+}

@@ -35,6 +35,7 @@ pub fn solve(matrix: &Matrix, given: &Evidence, workers: &Workers) -> Result<Mea
         }
         means = Dual { matrix, given, bounds: &bounds }.maximise(workers)?;
     }
+    given.on_an_end.iter().for_each(|&(aggregate, side)| means.gamma[aggregate] = side * f64::INFINITY);
     means.pins_hold &= given.repeats_agree;
     Ok(means)
 }

@@ -28,6 +28,8 @@ pub struct Evidence<'a> {
     /// Its off-diagonal entries join the aggregates that are not pinned.
     pub covariance: Option<&'a [f64]>,
     pub unreachable: Vec<usize>,
+    /// Pins on an end of their support, which make their leaves certain, and the sign of that end.
+    pub on_an_end: Vec<(usize, f64)>,
     /// False if nodes that are the same sum are pinned to different means.
     pub repeats_agree: bool,
     variances: Vec<f64>,
@@ -86,6 +88,20 @@ impl<'a> Evidence<'a> {
             |(leaf, own): (&Moments, &bool)| Moments { var: if *own { 0.0 } else { leaf.var }, ..*leaf };
         nodes.extend(leaves.iter().zip(&is_fixed[count..]).map(pinned));
         let repeats_agree = covariance.is_some() || merge_repeats(sums, &mut nodes);
+        let mut on_an_end = Vec::new();
+        for (aggregate, &(lo, hi)) in reach.iter().enumerate() {
+            let Moments { mean, var } = nodes[aggregate];
+            if var == 0.0 && (mean == lo || mean == hi) {
+                let side = if mean == lo { -1.0 } else { 1.0 };
+                on_an_end.push((aggregate, side));
+                for (leaf, weight) in sums.row(aggregate, step) {
+                    if nodes[count + leaf].var > 0.0 {
+                        nodes[count + leaf] =
+                            Moments { mean: supports[leaf].end_towards(side * weight), var: 0.0 };
+                    }
+                }
+            }
+        }
         let weight = |(j, node): (usize, &Moments)| match covariance {
             Some(_) => node.var,
             None => structural_weight(node.var, independent[j], lockstep[j]),
@@ -107,6 +123,7 @@ impl<'a> Evidence<'a> {
             supports,
             covariance,
             unreachable,
+            on_an_end,
             repeats_agree,
         })
     }

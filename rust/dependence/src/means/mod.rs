@@ -66,6 +66,7 @@ pub fn reconcile(problem: &Problem, options: Options, workers: &Workers) -> Resu
     let mut learned_means = Vec::new();
     if let Some(residuals) = options.residuals {
         let summary = residuals.summary(&sums, &evidence(0, &sums.matrix(0), &[])?, workers)?;
+        workers.check_room(size_of::<f64>() * sums.aggregates() * residuals.times)?;
         let shared = (!sums.weights_vary()).then(|| Learned::new(&summary, &sums, 0));
         let batch = if shared.is_some() { STEPS_AT_ONCE } else { 1 };
         let batches = workers.map(steps.div_ceil(batch), |number| {

@@ -1,7 +1,6 @@
 //! Draws counted into narrow cells, without sorting them where that can be helped.
 
-use super::kernel::vectorised;
-use super::noise::CHUNK;
+use super::tally::{range, tally};
 use crate::copula::table::{Scale, nearest_whole};
 
 /// Counts with a range below this get a bin for each value.
@@ -17,9 +16,6 @@ const PILOT: usize = 512;
 const SPIKE: f64 = 0.003;
 /// A value with this share of the draws is an atom, and is worked out in full precision.
 const ATOM: f64 = 0.0005;
-/// With fewer bins than this, neighbouring draws go to different tallies, or each would wait on the last.
-const FEW_BINS: u32 = 512;
-const TALLIES: u32 = 4;
 
 /// Draws from `lo` to `hi`. A count's cell runs from halfway to halfway.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +48,7 @@ impl Histogram {
             let (unit, lowest) = (scale.unit as f32, nearest_whole(value(least)));
             // Past 2²³ a float's last bits are the nearest whole number.
             let bin = move |x: f32| ((x - least) * unit + 8_388_608.0).to_bits() & 0xffff;
-            self.tally(draws, bin(most), bin);
+            tally(&mut self.counts, draws, bin(most), bin);
             self.collect(|bin| lowest + f64::from(bin) - 0.5);
         } else if least == most || !self.count_by_octave(draws, (least, most), scale, whole, &exact) {
             self.sort(draws, scale, whole, exact);
@@ -80,7 +76,7 @@ impl Histogram {
         // Bin 0 is the least draw's own, as sums often have an atom there.
         let bin =
             move |x: f32| ((x - least + offset).to_bits() >> DROPPED_BITS) - first + u32::from(x > least);
-        self.tally(draws, bin(most), bin);
+        tally(&mut self.counts, draws, bin(most), bin);
         let lowest = scale.origin + scale.unit * f64::from(least);
         let distance =
             |bin: u32| scale.unit * f64::from(f32::from_bits((first + bin - 1) << DROPPED_BITS) - offset);
@@ -107,39 +103,6 @@ impl Histogram {
             }
         }
         true
-    }
-
-    /// Leaves one empty bin after the `last`.
-    fn tally(&mut self, draws: &[f32], last: u32, bin: impl Fn(f32) -> u32 + Copy) {
-        let (bins, tallies) = (last as usize + 2, if last < FEW_BINS { TALLIES } else { 1 });
-        self.counts.clear();
-        self.counts.resize(bins * tallies as usize, 0);
-        let counts = &mut self.counts[..];
-        vectorised(
-            #[inline(always)]
-            move || {
-                let starts: [u32; 16] = std::array::from_fn(|lane| lane as u32 % tallies * bins as u32);
-                let mut places = [[0u16; 16]; CHUNK / 16];
-                for chunk in draws.as_chunks::<16>().0.as_chunks::<{ CHUNK / 16 }>().0 {
-                    for (places, draws) in places.iter_mut().zip(chunk) {
-                        for lane in 0..16 {
-                            places[lane] = (starts[lane] + bin(draws[lane]).min(last)) as u16;
-                        }
-                    }
-                    for &group in &places {
-                        // Reading a whole group first saves each place from waiting on the count before it.
-                        for word in pulp::cast::<_, [u64; 4]>(group) {
-                            for place in [word, word >> 16, word >> 32, word >> 48] {
-                                // SAFETY: a place is at most `last` past the start of a tally, which is longer.
-                                *unsafe { counts.get_unchecked_mut(place as u16 as usize) } += 1;
-                            }
-                        }
-                    }
-                }
-            },
-        );
-        (bins..self.counts.len()).for_each(|place| self.counts[place % bins] += self.counts[place]);
-        self.counts.truncate(bins);
     }
 
     fn collect(&mut self, edge: impl Fn(u32) -> f64) {
@@ -174,23 +137,4 @@ impl Histogram {
 /// Turns a float's bits into an integer in the same order.
 fn ordered(bits: i32) -> i32 {
     bits ^ ((bits >> 31) & i32::MAX)
-}
-
-fn range(draws: &[f32]) -> (f32, f32) {
-    vectorised(
-        #[inline(always)]
-        move || {
-            let (mut least, mut most) = ([f32::INFINITY; 32], [f32::NEG_INFINITY; 32]);
-            for draws in draws.as_chunks::<32>().0 {
-                for lane in 0..32 {
-                    least[lane] = if least[lane] < draws[lane] { least[lane] } else { draws[lane] };
-                    most[lane] = if most[lane] > draws[lane] { most[lane] } else { draws[lane] };
-                }
-            }
-            (
-                least.into_iter().fold(f32::INFINITY, f32::min),
-                most.into_iter().fold(f32::NEG_INFINITY, f32::max),
-            )
-        },
-    )
 }

@@ -7,6 +7,8 @@ use crate::copula::table::{CELLS, ScoreTable};
 
 /// The draws of a chunk of scores.
 const DRAWS: usize = 2 * CHUNK;
+/// The tables of this many leaves fit in the second-level cache, with room for the scores.
+const LONGEST_QUEUE: usize = 16;
 
 /// Runs `work`, compiled for the widest vectors that this processor has. Mark the closure `#[inline(always)]`.
 #[inline(always)]
@@ -86,41 +88,68 @@ impl Draws {
     }
 }
 
+struct Leaf<'a> {
+    score: Score<'a>,
+    /// The value in each cell, beside that in its mirror image.
+    pairs: [[f32; 2]; CELLS],
+    parents: &'a [(usize, f32)],
+}
+
 /// The draws of the aggregates that are started and not yet finished.
-pub struct Totals {
+pub struct Totals<'a> {
+    /// Leaves that are yet to be added. Siblings go in together, while their parent's chunk is in the cache.
+    queue: Vec<Leaf<'a>>,
     open: Vec<Draws>,
     spare: Vec<Vec<Chunk>>,
     chunks: usize,
 }
 
-impl Totals {
+impl<'a> Totals<'a> {
     pub fn new(aggregates: usize, draws: usize) -> Self {
-        Self { open: vec![Draws::default(); aggregates], spare: Vec::new(), chunks: draws / DRAWS }
+        Self {
+            queue: Vec::new(),
+            open: vec![Draws::default(); aggregates],
+            spare: Vec::new(),
+            chunks: draws / DRAWS,
+        }
     }
 
-    pub fn add_leaf(&mut self, score: &Score, table: &ScoreTable, parents: &[(usize, f32)]) {
+    pub fn add_leaf(&mut self, score: Score<'a>, table: &ScoreTable, parents: &'a [(usize, f32)]) {
         self.start(parents);
         let pairs = std::array::from_fn(|cell| [table.values[cell], table.values[CELLS - 1 - cell]]);
+        self.queue.push(Leaf { score, pairs, parents });
+        if self.queue.len() == LONGEST_QUEUE {
+            self.add_queue();
+        }
+    }
+
+    fn add_queue(&mut self) {
+        let mut queue = std::mem::take(&mut self.queue);
         vectorised(
             #[inline(always)]
             || {
                 let (mut cells, mut values) = ([0; CHUNK], Chunk([0.0; DRAWS]));
                 for number in 0..self.chunks {
-                    score.cells(number * CHUNK, false, &mut cells);
-                    look_up(&pairs, &cells, &mut values);
-                    if score.ranks.is_some() {
-                        score.cells(number * CHUNK, true, &mut cells);
-                        let reversed = values.0[1..].iter_mut().step_by(2).zip(cells);
-                        reversed.for_each(|(value, cell)| *value = pairs[cell as usize][1]);
+                    for Leaf { score, pairs, parents } in &queue {
+                        score.cells(number * CHUNK, false, &mut cells);
+                        look_up(pairs, &cells, &mut values);
+                        if score.ranks.is_some() {
+                            score.cells(number * CHUNK, true, &mut cells);
+                            let reversed = values.0[1..].iter_mut().step_by(2).zip(cells);
+                            reversed.for_each(|(value, cell)| *value = pairs[cell as usize][1]);
+                        }
+                        self.add_chunk(number, &values, parents);
                     }
-                    self.add_chunk(number, &values, parents);
                 }
             },
         );
+        queue.clear();
+        self.queue = queue;
     }
 
     /// A finished aggregate's draws.
     pub fn take(&mut self, aggregate: usize) -> Draws {
+        self.add_queue();
         std::mem::take(&mut self.open[aggregate])
     }
 

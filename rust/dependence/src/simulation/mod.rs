@@ -1,4 +1,4 @@
-//! The aggregates' distributions, from one fixed Latin hypercube of the factors and the leaves' own noise.
+//! The aggregates' distributions, from one fixed set of draws of the factors and the leaves' own noise.
 //!
 //! Every step reads the same scores, so a step's result does not depend on the steps beside it.
 
@@ -7,6 +7,7 @@ mod kernel;
 mod noise;
 mod schedule;
 mod smooth;
+mod tally;
 
 use std::borrow::Cow;
 
@@ -23,7 +24,8 @@ use noise::Noise;
 use schedule::Pass;
 use smooth::Known;
 
-/// With 2¹⁶ draws a CDF's largest error is typically 0.002, which leaves room under the promised 0.005.
+/// With 2¹⁶ draws a CDF's largest error is typically 0.002. With half as many, the worst of a few hundred
+/// aggregates passed the promised 0.005.
 const BITS: u32 = 16;
 /// A hierarchy of up to this many nodes can afford four times the draws, for half the error.
 const SMALL: usize = 32;
@@ -56,6 +58,8 @@ impl<'a> Simulation<'a> {
         workers: &Workers,
     ) -> Result<Vec<Law>> {
         let (sums, count) = (self.sums, self.sums.aggregates());
+        let most_held = self.passes.iter().map(|pass| pass.most_unfinished).max().unwrap_or(0);
+        workers.check_room(size_of::<f32>() * self.noise.draws() * most_held)?;
         let (known, scales) = self.known(step, leaves);
         let score = |leaf: usize| {
             let mut factors = Vec::new();
@@ -64,17 +68,16 @@ impl<'a> Simulation<'a> {
             Score::new(&self.noise, (count + leaf, own), &factors, ranks)
         };
         let mut laws: Vec<Option<Law>> = vec![None; count];
-        let mut totals = kernel::Totals::new(count, self.noise.draws());
         let mut histogram = histogram::Histogram::default();
         let has_sums = (0..count).any(|aggregate| sums.original(aggregate) == aggregate);
         for pass in self.passes.iter().filter(|_| has_sums) {
             let (parents, mut waiting) = self.links(pass, step, &scales);
-            let mut finished = Vec::new();
+            let (mut totals, mut finished) = (kernel::Totals::new(count, self.noise.draws()), Vec::new());
             for &leaf in &pass.leaves {
                 workers.check()?;
                 let table =
                     tables.get(leaf).map_or_else(|| Cow::Owned(ScoreTable::new(leaves[leaf])), Cow::Borrowed);
-                totals.add_leaf(&score(leaf), &table, &parents[count + leaf]);
+                totals.add_leaf(score(leaf), &table, &parents[count + leaf]);
                 finished.push(count + leaf);
                 while let Some(node) = finished.pop() {
                     if node < count {

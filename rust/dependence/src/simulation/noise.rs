@@ -144,3 +144,25 @@ pub fn add_products<const TERMS: usize>(sums: &mut [i16], weights: [i16; TERMS],
 pub fn cell(sum: i16) -> i16 {
     (sum >> PER_CELL.ilog2()).clamp(0, CELLS as i16 - 1)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nodes_are_standard_and_uncorrelated() {
+        let noise = Noise::new(16, 50);
+        let scores = |node: usize| -> Vec<f64> {
+            let chunks = (0..noise.draws() / 2).step_by(CHUNK);
+            let raw = chunks.flat_map(|first| noise.term(node, 1.0).scores(first, CHUNK));
+            raw.map(|&score| f64::from(score) / PER_SCORE).collect()
+        };
+        let first = scores(0);
+        for node in 0..50 {
+            let covariance =
+                first.iter().zip(scores(node)).map(|(a, b)| a * b).sum::<f64>() / first.len() as f64;
+            // Random scores would miss by 0.0055 on average.
+            assert!((covariance - f64::from(node == 0)).abs() < 5e-4, "{node}: {covariance}");
+        }
+    }
+}

@@ -11,18 +11,20 @@ pub struct Pass {
     pub aggregates: Vec<usize>,
     /// Whether they sum their parts, or else their leaves.
     pub is_nested: bool,
+    pub most_unfinished: usize,
 }
 
 /// One pass through the nested sums if no more than `room` are then unfinished. Otherwise several flat ones.
 pub fn passes(sums: &Sums, room: usize) -> Vec<Pass> {
     let leaves = leaf_order(sums);
-    if most_unfinished(sums, &leaves) <= room {
-        return vec![Pass { leaves, aggregates: sums.order().to_vec(), is_nested: true }];
+    let most_unfinished = most_unfinished(sums, &leaves);
+    if most_unfinished <= room {
+        return vec![Pass { leaves, aggregates: sums.order().to_vec(), is_nested: true, most_unfinished }];
     }
     let flat = |aggregates: &[usize]| {
         let leaves = aggregates.iter().flat_map(|&aggregate| sums.row(aggregate, 0).map(|(leaf, _)| leaf));
         let leaves = leaves.collect::<BTreeSet<_>>().into_iter().collect();
-        Pass { leaves, aggregates: aggregates.to_vec(), is_nested: false }
+        Pass { leaves, aggregates: aggregates.to_vec(), is_nested: false, most_unfinished: aggregates.len() }
     };
     sums.order().chunks(room).map(flat).collect()
 }
