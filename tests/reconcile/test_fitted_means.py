@@ -77,6 +77,7 @@ def test_with_residuals_the_means_are_generalised_least_squares(h, times):
 
 def test_residuals_move_no_level_by_more_than_the_cap():
     means, sds, errors = inputs(GRID, gap=20)
+    means += GRID.aggregate(np.full((12, 3), 1000))
     change = (run(GRID, means, sds, residuals=errors).mean() - run(GRID, means, sds).mean()) / sds
     by_level = pd.DataFrame(change**2).groupby(list(GRID.levels)).mean() ** 0.5
     assert_allclose(by_level.max(), 0.7, rtol=1e-6)

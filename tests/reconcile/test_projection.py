@@ -11,6 +11,7 @@ TREE = tc.Hierarchy.from_children({"T": ["A", "B"], "A": ["a", "b"], "B": ["c", 
 GRID = tc.Hierarchy.from_children({"all": ["x", "y", "z"]}).cross(tc.Hierarchy.temporal(4, [2, 4]))
 WEIGHTED = tc.Hierarchy.from_matrix([[0.5, 0.5, 0, 2], [1, -1, 3, 0], [0, 1, 1, 1], [0, 1, 1, 1]])
 STRUCTURES = [TREE, GRID, WEIGHTED, tc.Hierarchy.temporal(12)]
+FAR_APART = pytest.mark.filterwarnings("ignore:The base forecast of")
 BOTH_FORMS = pytest.mark.parametrize("dependence", ["independent", "fitted"])
 
 
@@ -136,6 +137,7 @@ def test_zeros(dependence):
     assert fc.diagnostics.status.tolist() == ["ok", "edge", "ok"]
 
 
+@FAR_APART
 def test_extreme_targets():
     tiny = tc.reconcile(TREE, tc.Poisson(np.zeros(4)), tc.Normal([1e-300] * 3, 1), method="projection")
     assert_array_equal(tiny.mean(), 0)
@@ -150,6 +152,7 @@ def test_a_plain_mean_out_of_reach_is_left_out(dependence):
     assert_allclose(fc.bottom.mean(), 0.5)
 
 
+@FAR_APART
 @BOTH_FORMS
 def test_many_heavy_tailed_leaves_meet_redundant_pins(dependence):
     groups = {f"g{g}": [f"i{g}-{i}" for i in range(20)] for g in range(10)}

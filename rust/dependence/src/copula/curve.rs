@@ -46,6 +46,11 @@ impl Piece {
         let ([a, b, c, d], t) = (self.coefficients, z - self.from);
         a + t * (b + t * (c + t * d))
     }
+
+    fn slope(&self, z: f64) -> f64 {
+        let ([_, b, c, d], t) = (self.coefficients, z - self.from);
+        b + t * (2.0 * c + 3.0 * t * d)
+    }
 }
 
 /// Whether `pieces` suits the law. Listed laws have quick quantiles of their own, and many kinks.
@@ -57,7 +62,7 @@ pub fn suits(law: &Law) -> bool {
     }
 }
 
-/// Pieces in order, which cover the scores within `reach` of 0, to about a tenth of `tolerance` in the score.
+/// Pieces in order, which cover the scores within `reach` of 0, to within `tolerance` in the score.
 /// A count is the nearest whole number.
 pub fn pieces(law: &Law, reach: f64, tolerance: f64) -> Vec<Piece> {
     let mut builder = Builder { law, whole: law.is_whole(), reach, tolerance, pieces: Vec::new() };
@@ -119,8 +124,11 @@ impl Builder<'_> {
         }
         let middle = self.knot(middle);
         let share = (middle.z - a.z) / (b.z - a.z);
-        // A check near either end would say little, and a count's slope is only near that of its CDF.
-        let is_close = |whole: Piece| (whole.at(middle.z) - middle.x).abs() <= self.tolerance * middle.slope;
+        // An error that is odd about the middle shows only in the slope. A check near either end would say little.
+        let is_close = |whole: Piece| {
+            let by_slope = 0.25 * (b.z - a.z) * (whole.slope(middle.z) - middle.slope);
+            (whole.at(middle.z) - middle.x).abs().max(by_slope.abs()) <= self.tolerance * middle.slope
+        };
         let is_smooth = (0.2..=0.8).contains(&share) && Piece::through(a, b).is_some_and(is_close);
         match (Piece::through(a, middle), Piece::through(middle, b)) {
             (Some(left), Some(right)) if is_smooth => self.pieces.extend([left, right]),

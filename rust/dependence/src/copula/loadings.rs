@@ -153,7 +153,7 @@ fn demands(
             return Demand::default();
         };
         let wanted = wanted.min(most).max(least);
-        if !wanted.is_normal() || !(most > least && most > independent) {
+        if !(wanted.is_normal() && most > least && most > independent) {
             return Demand::default();
         }
         // The one correlation that would do, if all pairs shared it. This takes in the higher orders.
@@ -163,7 +163,7 @@ fn demands(
         let near = (1..=8).fold(0.0, halve);
         let correlation = near + (excess - added(near)) / (added(near + 1.0 / 256.0) - added(near)) / 256.0;
         Demand {
-            excess: correlation.max(0.0).min(1.0) * by_order[0],
+            excess: if correlation > 0.0 { correlation.min(1.0) } else { 0.0 } * by_order[0],
             per_variance: 1.0 / (independent + excess),
         }
     };
