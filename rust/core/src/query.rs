@@ -8,6 +8,13 @@ use crate::random::stream;
 use crate::sum::{Sum, check_size};
 use crate::tabulate::{MeshTolerance, tabulate, tilted};
 
+/// Fewer values than this are answered too soon to be worth a look at the clock.
+const VALUES_A_POLL: usize = 256;
+/// A density with no formula for its CRPS is tabulated this finely, so that scores compare to eight digits.
+const CRPS_TOLERANCE: f64 = 1e-8;
+/// A tilt that misses its target by more than this share has run out of digits.
+const TARGET_MISS: f64 = 1e-6;
+
 /// A function of a distribution and a value. NaN, a missing value, gives NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verb {
@@ -35,7 +42,7 @@ pub fn evaluate(verb: Verb, laws: &[Law], values: &mut [f64], workers: &Workers)
         }
         for part in row.chunks_mut(1 << 14) {
             answer(verb, law, part)?;
-            if part.len() > 256 {
+            if part.len() > VALUES_A_POLL {
                 workers.check()?;
             }
         }
@@ -54,7 +61,7 @@ pub fn draw_row(law: &Law, seed: u64, task: [usize; 2], row: &mut [f64], workers
     let mut stream = stream(seed, task);
     row.chunks_mut(1 << 16).try_for_each(|part| {
         law.draw(&mut stream, part);
-        if part.len() > 256 { workers.check() } else { Ok(()) }
+        if part.len() > VALUES_A_POLL { workers.check() } else { Ok(()) }
     })
 }
 
@@ -65,7 +72,7 @@ pub fn tilt_to(law: &Law, mean: f64, tolerance: f64) -> Result<Option<Law>> {
     };
     check_size(root.moments, law.is_whole())?;
     let result = tilted(law, root.theta, tolerance)?;
-    if (result.moments(0.0).mean - mean).abs() > 1e-6 * (mean.abs() + root.moments.sd()) {
+    if (result.moments(0.0).mean - mean).abs() > TARGET_MISS * (mean.abs() + root.moments.sd()) {
         return Err(Error::limit("the target is too far out for floating point to reach accurately"));
     }
     Ok(Some(result))
@@ -128,7 +135,7 @@ fn crps(law: &Law, values: &mut [f64]) -> Result<()> {
             let lattice = (law.width(0.0) <= WIDEST).then(|| law.lattice(0.0, Truncation::USUAL)).flatten();
             let table = match lattice {
                 Some(lattice) => Table::law(&lattice)?,
-                None => Piecewise::law(tabulate(law, 0.0, MeshTolerance::plain(1e-8)), false)?,
+                None => Piecewise::law(tabulate(law, 0.0, MeshTolerance::plain(CRPS_TOLERANCE)), false)?,
             };
             distances = listed.insert(table).distances(*value);
         }

@@ -2,6 +2,11 @@
 
 use crate::cumulants::Moments;
 
+/// A join may move the CDF by this share of its own mass, so that the tails keep their shape.
+const JOIN_ERROR: f64 = 1e-4;
+/// With less than this share of the variance, the density alone would have to bend too far to move the mean.
+const MOVABLE: f64 = 1e-3;
+
 /// The three-point Gauss–Legendre rule on [0, 1], as (node, weight).
 pub const GAUSS: [(f64, f64); 3] =
     [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
@@ -196,7 +201,10 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
             let worst = error(&last, 0.0)
                 .max(error(&next, last.mass))
                 .max((joined.mass_to(last.hi) - last.mass).abs());
-            if last.is_atom() || next.is_atom() || !(lean.abs() <= 1.0 && worst <= slack.min(1e-4 * mass)) {
+            if last.is_atom()
+                || next.is_atom()
+                || !(lean.abs() <= 1.0 && worst <= slack.min(JOIN_ERROR * mass))
+            {
                 break;
             }
             out.pop();
@@ -218,7 +226,7 @@ pub fn recentre(segments: &mut [Segment], mean: f64) {
         }
         let (mass, spread) = summary(segments.iter().filter(|segment| !segment.is_atom()));
         let is_enough = (mean - all.mean).abs() * total < 0.1 * mass * spread.sd();
-        let spare_atoms = is_enough && mass * spread.var > 1e-3 * total * all.var;
+        let spare_atoms = is_enough && mass * spread.var > MOVABLE * total * all.var;
         let (mass, movable) = if spare_atoms { (mass, spread) } else { (total, all) };
         let slope = (mean - all.mean) * total / (mass * movable.var);
         if !((slope * movable.sd()).abs() < 0.2) {

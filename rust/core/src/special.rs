@@ -5,7 +5,7 @@
 use std::f64::consts::{PI, SQRT_2, TAU};
 
 /// `ln Γ(x + 1)` less Stirling's approximation to it.
-fn stirling_error(x: f64) -> f64 {
+pub fn stirling_error(x: f64) -> f64 {
     if x < 15.0 {
         return libm::lgamma(x + 1.0) - (x + 0.5) * x.ln() + x - 0.5 * TAU.ln();
     }

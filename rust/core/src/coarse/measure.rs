@@ -1,5 +1,6 @@
 //! What a distribution holds in one cell, and the two weighted points that stand in for that.
 
+use super::density::Density;
 use crate::interval::Interval;
 use crate::lattice;
 use crate::law::{Law, Piecewise, Table};
@@ -40,6 +41,8 @@ pub(super) struct Measure {
     pub extent: Interval,
     /// How the mass grows from each end of a continuous support.
     powers: (f64, f64),
+    support: Interval,
+    density: Density,
 }
 
 impl Measure {
@@ -47,13 +50,20 @@ impl Measure {
         let (step, support) = (f64::from(law.is_whole()), law.support());
         let extent = Interval::new(support.lo - origin - 0.5 * step, support.hi - origin + 0.5 * step);
         let powers = law.is_smooth().then(|| law.shape().powers).flatten().unwrap_or((1.0, 1.0));
-        Self { law: law.clone(), is_listed: law.is_listed(), origin, step, extent, powers }
+        Self {
+            law: law.clone(),
+            is_listed: law.is_listed(),
+            origin,
+            step,
+            extent,
+            powers,
+            support,
+            density: Density::of(law),
+        }
     }
 
     pub fn ln_density(&self, offset: f64) -> f64 {
-        let mut value = [self.law.support().nearest(self.origin + offset)];
-        self.law.ln_density(&mut value);
-        value[0]
+        self.density.at(&self.law, self.support.nearest(self.origin + offset))
     }
 
     /// A cell with no parent. A list has only one, which covers its extent.

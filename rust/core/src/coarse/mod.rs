@@ -6,6 +6,7 @@
 //! and a count needs no position for each whole number. At a spacing of 1, a count is exact.
 
 mod cells;
+mod density;
 mod kernel;
 mod measure;
 mod shares;

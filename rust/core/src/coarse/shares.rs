@@ -9,6 +9,8 @@ use crate::segment::{self, Segment};
 
 /// The newton steps that put a table's mean right. Each squares an error that starts small.
 const RECENTRING_STEPS: usize = 3;
+/// A mean that misses by more standard deviations than this has no small error, and is left alone.
+const MOST_MISS: f64 = 0.2;
 
 /// A cell's share is its own distribution times `level + slope · (x − middle)`.
 #[derive(Clone, Copy, Default)]
@@ -157,7 +159,7 @@ pub fn recentred(mut law: Law, mean: f64) -> Result<Law> {
     for _ in 0..RECENTRING_STEPS {
         let found = law.moments(0.0);
         let miss = mean - found.mean;
-        if !(miss.abs() > 1e-13 * mean.abs() && miss.abs() < 0.2 * found.sd()) {
+        if !(miss.abs() > 1e-13 * mean.abs() && miss.abs() < MOST_MISS * found.sd()) {
             break;
         }
         law = match &law {

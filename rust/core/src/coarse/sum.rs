@@ -17,7 +17,7 @@ const CORNER_ERROR: f64 = 0.01;
 const GRID_SHARE: f64 = 0.4;
 const CELL_SHARE: f64 = 0.25;
 /// A sum of families also has each probability right to this share, down to `FAINTEST` of the largest,
-/// since a parent may magnify its tails.
+/// since a parent may magnify its tails. So has one with gaps, whose edges must be found.
 const RELATIVE_ERROR: f64 = 1e-3;
 const FAINTEST: f64 = 1e-10;
 /// A rough stretch is redone with this many positions on each side, as far as its ripples reach.
@@ -32,7 +32,7 @@ pub struct Summands {
     /// The value of the sum at position 0.
     origin: f64,
     support: Interval,
-    are_formulas: bool,
+    is_relative: bool,
 }
 
 impl Summands {
@@ -44,8 +44,8 @@ impl Summands {
             origin += weight * own;
             terms.push((Cells::new(&law, weight, own), weight, theta));
         }
-        let are_formulas = terms.iter().all(|(cells, ..)| !cells.measure.is_listed && cells.atoms.is_empty());
-        Self { terms, origin, support: sum.support(), are_formulas }
+        let is_relative = terms.iter().all(|(cells, ..)| !cells.measure.is_listed) || sum.may_have_gaps();
+        Self { terms, origin, support: sum.support(), is_relative }
     }
 
     /// The sum's distribution under the tilt `gamma`, where its standard deviation is `sd`.
@@ -112,7 +112,7 @@ impl Summands {
             let (mass, corner) = (sum.at(j), CORNER_ERROR * sixth_difference(sum, j));
             let curvature = CURVATURE_ERROR * (sum.at(j - 1) + sum.at(j + 1) - 2.0 * mass).abs();
             let relative =
-                if self.are_formulas { corner / (RELATIVE_ERROR * mass.abs().max(faint)) } else { 0.0 };
+                if self.is_relative { corner / (RELATIVE_ERROR * mass.abs().max(faint)) } else { 0.0 };
             (j, ((corner + curvature) / goal).max(relative))
         };
         let positions = (window.lo / spacing).floor() as i64..=(window.hi / spacing).ceil() as i64;

@@ -10,6 +10,8 @@ use crate::segment::{GAUSS, Segment};
 const MOST_TRIALS: usize = 400;
 /// The largest change of a multiplier in one step.
 const LONGEST_STEP: f64 = 20.0;
+/// The ridge over the error: it steadies nearly dependent conditions, and fades as they are met.
+const RIDGE: f64 = 1e-6;
 
 pub struct Fit {
     pub lambda: Vec<f64>,
@@ -45,7 +47,7 @@ impl Fit {
     fn direction(&self, workers: &Workers) -> Result<Vec<f64>> {
         let k = self.gap.len();
         // Conditions may repeat each other, as the intervals of a partition do.
-        let ridge = |row: usize| 1e-10 * self.covariance[row * k + row] + 1e-6 * self.error;
+        let ridge = |row: usize| 1e-10 * self.covariance[row * k + row] + RIDGE * self.error;
         let diagonal: Vec<f64> = (0..k).map(|row| self.covariance[row * k + row] + ridge(row)).collect();
         let times = |y: &[f64]| {
             self.covariance

@@ -21,6 +21,10 @@ const ACCEPTED: f64 = 1e-9;
 const UNMET: &str = "no reweighting of its values meets them all";
 const PILED: &str = "they would only pile mass on the edge of its grid: this tail is too light or too short \
                      to be tilted to so large a variance";
+/// A count up to this wide is quick to list to the end of what floats can hold.
+const WIDEST_IN_FULL: f64 = 16384.0;
+/// A pile at the cut with less than this share of the variance does not show in the result.
+const PILE_VARIANCE: f64 = 1e-6;
 
 /// What the tilted distribution must satisfy.
 #[derive(Clone, Copy)]
@@ -64,7 +68,7 @@ pub fn tilt(
     let features = Features::new(&law, theta, conditions);
     let cuts = features.cuts();
     // A count is listed before it is weighted, so it must be listed to the end of what floats can hold.
-    let floor = if law.is_whole() && law.width(0.0) < 16384.0 { 1e-270 } else { 1e-20 };
+    let floor = if law.is_whole() && law.width(0.0) < WIDEST_IN_FULL { 1e-270 } else { 1e-20 };
     let tabulate = |lambda: &[f64]| {
         let weight = |values: &mut [f64]| values.iter_mut().for_each(|x| *x = features.ln_weight(lambda, *x));
         let reweight = Reweight { within: &[Interval::ALL], cuts: &cuts, density: &weight, atoms: &weight };
@@ -141,7 +145,7 @@ fn piles_up(law: &Law, segments: &[Segment]) -> bool {
         let run: Vec<&Segment> =
             inward.take_while(|s| density(s) < std::mem::replace(&mut outer, density(s))).collect();
         let pile = run.split_last().map_or(&[][..], |(_, pile)| pile);
-        pile.iter().map(|s| s.mass * (s.moments().mean - mean).powi(2)).sum::<f64>() > 1e-6 * var
+        pile.iter().map(|s| s.mass * (s.moments().mean - mean).powi(2)).sum::<f64>() > PILE_VARIANCE * var
     };
     let [first, _, ..] = segments else { return false };
     let before_last = segments[segments.len() - 2];

@@ -2,6 +2,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+/// The powers held at once: the lanes of the widest vector.
 const BLOCK: usize = 8;
 
 /// The sequence `first · ratioᵏ`.

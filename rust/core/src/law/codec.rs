@@ -5,6 +5,7 @@ use super::{Piecewise, Point, Table, check};
 use crate::error::{Error, Result};
 use crate::segment::Segment;
 
+// Each family's code.
 const POINT: u8 = 0;
 const NEGATIVE_BINOMIAL: u8 = 1;
 const BINOMIAL: u8 = 2;

@@ -19,6 +19,10 @@ const HEADROOM: f64 = 1e120;
 const DEEPEST: f64 = 900.0;
 /// A steeper tilt than this leaves nothing but the favoured end.
 const STEEPEST: f64 = 700.0;
+/// Tilted masses under this move no moment, even a million values away.
+const MOMENTS_CUT: f64 = 1e-30;
+/// Up to this change in the log weight over a whole table, no weight can overflow and every entry is kept.
+const MILD: f64 = 50.0;
 
 /// Probabilities of consecutive whole numbers. The first and last are positive.
 #[derive(Clone, Debug)]
@@ -119,7 +123,7 @@ impl Table {
     /// The entries that a tilt leaves above `cut`, and their weights, which reach `HEADROOM` at the favoured end.
     fn weights(&self, theta: f64, cut: f64) -> (Range<usize>, Powers) {
         let (n, steepness) = (self.mass.len(), theta.abs().min(STEEPEST));
-        let kept = if steepness * n as f64 <= 50.0 {
+        let kept = if steepness * n as f64 <= MILD {
             n
         } else {
             let anchor = if theta > 0.0 { self.mass[n - 1] } else { self.mass[0] };
@@ -136,7 +140,7 @@ impl Table {
     /// The moments after a tilt whose powers, from 1, are known. Many tables can share those.
     #[inline]
     pub fn moments_with(&self, theta: f64, powers: &Powers) -> Moments {
-        if theta.abs() * self.mass.len() as f64 > 50.0 {
+        if theta.abs() * self.mass.len() as f64 > MILD {
             return self.moments(theta);
         }
         self.weighted_moments(0..self.mass.len(), powers)
@@ -173,12 +177,12 @@ impl Family for Table {
         if theta == 0.0 {
             return lattice::moments(self.start, &self.mass);
         }
-        let (range, powers) = self.weights(theta, 1e-30);
+        let (range, powers) = self.weights(theta, MOMENTS_CUT);
         self.weighted_moments(range, &powers)
     }
 
     fn log_mgf(&self, theta: f64) -> f64 {
-        let (range, powers) = self.weights(theta, 1e-30);
+        let (range, powers) = self.weights(theta, MOMENTS_CUT);
         let total = powers.sums(Arch::new(), &self.mass[range])[0];
         (total / HEADROOM).ln() + theta * self.support().end_towards(theta)
     }

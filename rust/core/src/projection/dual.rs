@@ -7,6 +7,7 @@ use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::parallel::Workers;
 
+/// Enough leaves that handing them to a thread costs little beside their moments.
 const LEAVES_A_TASK: usize = 2048;
 /// A variance under this share of its leaves' is as good as a pin.
 const STIFF: f64 = 1e-9;

@@ -5,6 +5,7 @@ use super::dual::{Dual, Point};
 use crate::conjugate::dot;
 use crate::error::Result;
 
+/// Enough halvings to cross thirty orders of magnitude, as a tilt near its limit can need.
 const MOST_TRIALS: usize = 100;
 
 /// A lower point along `direction` and the share of the full step that it took, if there is one.

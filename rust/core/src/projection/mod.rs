@@ -23,6 +23,8 @@ use sums::Sums;
 
 /// Pins that disagree by less than this, relative to their size, count as consistent.
 const AGREEMENT: f64 = 1e-9;
+/// A leaf takes part in a conflict if the pulls on it fail to cancel by this share, which rounding never does.
+const INVOLVED: f64 = 1e-3;
 
 /// The leaves' base forecasts at one step.
 trait Leaves: Sync {
@@ -85,7 +87,7 @@ fn solve(leaves: &impl Leaves, sums: &Sums, targets: &Targets, workers: &Workers
             // A leaf takes part if the unmet pins' pulls on it do not cancel.
             let pulls =
                 sums.down(|j| (pull[j], pull[j].abs()), |(a, b), w, (c, d)| (a + w * c, b + w.abs() * d));
-            let involved: Vec<bool> = pulls.iter().map(|(net, gross)| net.abs() > 1e-3 * gross).collect();
+            let involved: Vec<bool> = pulls.iter().map(|(net, gross)| net.abs() > INVOLVED * gross).collect();
             let unmet = || (0..pull.len()).filter(|&j| pull[j] != 0.0);
             let pins: Vec<usize> = unmet().filter(|&j| reach.variance[j] == 0.0).collect();
             let blamed = if pins.is_empty() { pins } else { reach.blame(pins, &involved) };

@@ -8,6 +8,7 @@ use super::{AGREEMENT, Leaves, line_search};
 use crate::conjugate;
 use crate::error::Result;
 
+/// The relative error at which the search ends: a few hundred roundings.
 const TOLERANCE: f64 = 1e-13;
 /// An error this small that will not shrink is the rounding of long sums, or of the leaves' moments.
 const NOISE: f64 = 1e-11;
@@ -17,6 +18,8 @@ const LEAST_RIDGE: f64 = 1e-15;
 /// Full steps in a row without progress that make a stall. A shortened step counts for a tenth.
 const PATIENCE: f64 = 6.0;
 const MOST_STEPS: usize = 2000;
+/// Newton's system is solved to the error's own size, within these bounds: any finer is wasted far from the solution.
+const FORCING: (f64, f64) = (1e-8, 1e-3);
 
 pub enum Finish {
     Converged(Point),
@@ -81,7 +84,7 @@ pub fn minimise<L: Leaves>(dual: &Dual<L>) -> Result<Finish> {
                 return Ok(Finish::Converged(point));
             }
             // A rough step will do while there is progress; the residual of a stall is read, so must be exact.
-            let reduction = if idle >= 1.0 { 1e-8 } else { residual.error.clamp(1e-8, 1e-3) };
+            let reduction = if idle >= 1.0 { FORCING.0 } else { residual.error.clamp(FORCING.0, FORCING.1) };
             let direction = direction(dual, &point, &residual, damping, reduction)?;
             let Some((next, length)) = line_search::descend(dual, &point, &residual.gradient, &direction)?
             else {

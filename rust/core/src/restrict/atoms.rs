@@ -16,6 +16,8 @@ const FRINGE: f64 = 1e-5;
 /// The listings on each side of the first. Past them, or with less mass left than this, the forecast is cut.
 const MOST_LISTINGS: usize = 8;
 const NEGLIGIBLE: f64 = 1e-9;
+/// The most blurs across a listing, which bounds the tails of the base forecast that are worked out.
+const MOST_BLURS: f64 = 4096.0;
 
 /// The base forecast on the sum's atoms, or `None` if they are so dense that the sum passes for continuous.
 pub(super) fn on_atoms(base: &Law, sum: &Sum, accuracy: Accuracy) -> Result<Option<Vec<Segment>>> {
@@ -69,7 +71,8 @@ impl Listing {
         let (heaviest, sd) =
             (atoms.iter().fold(0.0, |most: f64, atom| most.max(atom.mass)), tilted.moments(0.0).sd());
         let gap = atoms.windows(2).map(|pair| pair[1].lo - pair[0].lo).fold(f64::INFINITY, f64::min);
-        let blur = (heaviest * sd).max(0.25 * gap).max((atoms[atoms.len() - 1].lo - atoms[0].lo) / 4096.0);
+        let blur =
+            (heaviest * sd).max(0.25 * gap).max((atoms[atoms.len() - 1].lo - atoms[0].lo) / MOST_BLURS);
         let sums = cumulative(atoms.iter().map(|atom| atom.mass));
         let at = |level: f64| atoms[sums.partition_point(|&sum| sum < level).min(atoms.len() - 1)].lo;
         let trusted = Interval::new(at(FRINGE) - 2.0 * blur, at(sums[sums.len() - 1] - FRINGE) + 2.0 * blur);

@@ -16,6 +16,8 @@ use crate::tabulate::{MeshTolerance, Reweight, reweighted};
 
 /// A tabulated base forecast keeps its tails down to this mass, for a parent may pull it into them.
 const FLOOR: f64 = 1e-40;
+/// Tabulating one run of values takes about as long as listing this many.
+const RUN_COST: f64 = 1024.0;
 
 /// The base forecast, given that it takes a value the sum can take. `None` if it never does.
 ///
@@ -35,16 +37,24 @@ pub fn restrict(base: &Law, sum: &Sum, cut: f64, accuracy: Accuracy) -> Result<O
         vec![support]
     } else {
         let runs = sum.reach(base.moments(0.0).mean.abs() + 20.0 * base.width(0.0));
-        if is_spread && sum.may_have_gaps() { without_gaps(runs, sum, accuracy)? } else { runs }
+        if (is_spread || sum.is_whole()) && sum.may_have_gaps() {
+            without_gaps(runs, sum, accuracy)?
+        } else {
+            runs
+        }
     };
     if runs.iter().any(|run| run.holds(base.support().lo) && run.holds(base.support().hi)) {
         return Ok(Some(base));
     }
-    if let (Law::Piecewise(law), [run], true) = (&base, runs.as_slice(), sum.is_whole()) {
-        return Ok(Piecewise::law(segment::between(law.segments(), run.lo - 0.5, run.hi + 0.5), true).ok());
+    if sum.is_whole()
+        && (runs.len() as f64) * RUN_COST < base.width(0.0)
+        && let Law::Piecewise(law) = &base
+    {
+        let part = |run: &Interval| segment::between(law.segments(), run.lo - 0.5, run.hi + 0.5);
+        return Ok(Piecewise::law(runs.iter().flat_map(part).collect(), true).ok());
     }
     if sum.is_whole()
-        && base.width(0.0) <= exact_width(tolerance).max(if runs.len() > 1 { WIDEST } else { 0.0 })
+        && base.width(0.0) <= exact_width(tolerance).max(RUN_COST * runs.len() as f64).min(WIDEST)
         && let Some(all) =
             base.lattice(0.0, Truncation { cut, room: support.hi - base.support().lo, ..Truncation::USUAL })
     {

@@ -13,11 +13,13 @@ const MOST_ATOMS: usize = 1 << 14;
 /// The pairs of atoms that one step forms gladly, and at most.
 const CHEAP_PAIRS: usize = 1 << 12;
 const MOST_PAIRS: usize = 1 << 18;
+/// Pairs lighter than this are dropped: even the most that are formed add up to under 1e-14.
+const LIGHTEST: f64 = 1e-20;
 
 /// Every sum of an atom from each side.
 fn pairs(a: &[Segment], b: &[Segment]) -> Vec<Segment> {
     let pairs = b.iter().flat_map(|y| a.iter().map(move |x| Segment::atom(x.lo + y.lo, x.mass * y.mass)));
-    pairs.filter(|atom| atom.mass > 1e-20).collect()
+    pairs.filter(|atom| atom.mass > LIGHTEST).collect()
 }
 
 /// Like `pairs`, without the lightest where there would be too many.
@@ -31,7 +33,7 @@ fn heavier_pairs(a: &[Segment], b: &[Segment]) -> Vec<Segment> {
         side
     });
     let partners = |y: &Segment, bar: f64| &a[..a.partition_point(|x| x.mass * y.mass > bar)];
-    let mut bar = 1e-20;
+    let mut bar = LIGHTEST;
     while b.iter().map(|y| partners(y, bar).len()).sum::<usize>() > MOST_PAIRS / 2 {
         bar *= 4.0;
     }

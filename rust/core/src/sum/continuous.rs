@@ -20,6 +20,14 @@ const MOST_POINTS: f64 = (1 << 17) as f64;
 const END_CELLS: f64 = 128.0;
 /// How many times finer each such grid is than the last.
 const ZOOM: f64 = 16.0;
+/// Atoms with this share of the tolerance may be dropped or blurred, so that many such losses stay within it.
+const LOST_ATOMS: f64 = 1e-4;
+/// The grid's share of the tolerance. The summands' tables and the joining of cells take the rest.
+const GRID_SHARE: f64 = 0.4;
+/// The share of the tolerance that one join of cells may use. Successive joins add up.
+const JOIN_SHARE: f64 = 0.02;
+/// With fewer cells than this, joining them takes longer than it saves.
+const FEWEST_JOINED: usize = 2048;
 
 /// The most positions that a continuous grid may have.
 pub fn most_points(tolerance: f64) -> f64 {
@@ -38,7 +46,7 @@ impl Sum<'_> {
         let pieces = self.pieces(accuracy)?;
         let segments = match pieces.as_slice() {
             [piece] => piece.segments().to_vec(),
-            _ => match atoms::enumerate(&pieces, 1e-4 * accuracy.tolerance, accuracy.workers)? {
+            _ => match atoms::enumerate(&pieces, LOST_ATOMS * accuracy.tolerance, accuracy.workers)? {
                 Some(atoms) => atoms,
                 None => resolve(&pieces, support + Interval::point(-self.shift), accuracy)?,
             },
@@ -124,7 +132,7 @@ impl OnGrid {
     fn new(pieces: &[Piece], spacing: f64, accuracy: Accuracy) -> Result<Self> {
         let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
         let grid = Grid { origin: pieces.iter().map(|piece| piece.grid(spacing).origin).sum(), spacing };
-        if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > 1e-4 * accuracy.tolerance {
+        if pieces.iter().map(Piece::heaviest_atom).product::<f64>() > LOST_ATOMS * accuracy.tolerance {
             let (atoms, spread) =
                 atoms::convolve(pieces, spacing, 0.5 * accuracy.tolerance, accuracy.workers)?;
             return Ok(Self { grid, atoms, spread });
@@ -171,7 +179,7 @@ fn first_spacing(pieces: &[Piece], accuracy: Accuracy) -> f64 {
 fn resolve(pieces: &[Piece], support: Interval, accuracy: Accuracy) -> Result<Vec<Segment>> {
     let moments: Moments = pieces.iter().map(|piece| piece.moments).sum();
     let width = pieces.iter().map(Piece::width).fold(18.0 * moments.sd(), f64::max);
-    let (goal, finest) = (0.4 * accuracy.tolerance, width / most_points(accuracy.tolerance));
+    let (goal, finest) = (GRID_SHARE * accuracy.tolerance, width / most_points(accuracy.tolerance));
     if !(moments.sd() > 1e-13 * moments.mean.abs() && finest.is_normal()) {
         return Ok(vec![Segment::atom(moments.mean, 1.0)]);
     }
@@ -239,7 +247,7 @@ fn with_sharp_end(
             break;
         }
         near = segment::with_total(inside, mass);
-        if error * mass / share <= 0.4 * accuracy.tolerance {
+        if error * mass / share <= GRID_SHARE * accuracy.tolerance {
             break;
         }
         reach /= ZOOM;
@@ -259,8 +267,10 @@ fn with_sharp_end(
 
 /// Joins the cells that a fine grid wasted on smooth stretches.
 pub fn compact(segments: Vec<Segment>, accuracy: Accuracy) -> Vec<Segment> {
-    if segments.len() > 2048 && (accuracy.spacing.is_infinite() || segments.iter().any(Segment::is_atom)) {
-        segment::simplified(segments, 0.02 * accuracy.tolerance)
+    if segments.len() > FEWEST_JOINED
+        && (accuracy.spacing.is_infinite() || segments.iter().any(Segment::is_atom))
+    {
+        segment::simplified(segments, JOIN_SHARE * accuracy.tolerance)
     } else {
         segments
     }

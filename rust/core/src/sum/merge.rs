@@ -16,6 +16,8 @@ const LEFT_OVER: usize = 4;
 const LONGEST: usize = 1 << 25;
 /// What one point of an FFT takes: two spectra, their product, its plan and the result.
 const BYTES_A_POINT: usize = 48;
+/// A smaller convolution is over too soon to be worth a look at the clock.
+const PRODUCTS_A_POLL: usize = 1 << 18;
 
 /// The convolution of `part(0), …, part(count − 1)`. The order of merging does not depend on the threads.
 pub fn merge_all(
@@ -72,7 +74,7 @@ pub(super) fn merge(
                 "the sum needs a grid of over {LONGEST} points, which is the limit"
             )));
         }
-        if short * long > 1 << 18 {
+        if short * long > PRODUCTS_A_POLL {
             workers.check()?;
             workers.check_room(BYTES_A_POINT * (short + long))?;
         }

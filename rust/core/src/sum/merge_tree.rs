@@ -6,6 +6,9 @@ use crate::kernels::Precision;
 use crate::lattice::{Lattice, Truncation};
 use crate::parallel::Workers;
 
+/// A shorter correlation is over too soon to be worth a look at the clock.
+const POINTS_A_POLL: usize = 2048;
+
 /// Parts, and the pairs in which they were convolved.
 pub struct MergeTree {
     /// The parts, then the partial sums; the total is last.
@@ -53,7 +56,7 @@ impl MergeTree {
         mut arrive: impl FnMut(usize, Lattice),
     ) -> Result<()> {
         let divide = |weights: Lattice, _: &Lattice, pair: &Pair| {
-            if weights.mass.len() > 2048 {
+            if weights.mass.len() > POINTS_A_POLL {
                 workers.check()?;
             }
             Ok(self.correlate(&weights, pair))

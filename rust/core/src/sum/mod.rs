@@ -9,6 +9,7 @@ mod merge;
 mod merge_tree;
 mod piece;
 mod reach;
+mod shape;
 mod whole;
 
 use std::borrow::Cow;
@@ -27,9 +28,6 @@ use crate::law::{Growth, LARGEST_COUNT, LARGEST_VALUE, Law, NegativeBinomial, No
 use crate::parallel::Workers;
 use crate::root::{self, Domain, Root};
 use crate::tabulate::tilted;
-
-/// An atom heavier than this shows in a CDF at ten times the usual tolerance.
-const HEAVY_ATOM: f64 = 1e-4;
 
 /// How exactly a sum's distribution is wanted, and who is to work it out.
 #[derive(Clone, Copy)]
@@ -152,38 +150,6 @@ impl<'a> Sum<'a> {
     /// Whether every summand is normal.
     pub fn is_normal(&self) -> bool {
         self.compound.is_empty() && self.terms.iter().all(|term| matches!(*term.law, Law::Normal(_)))
-    }
-
-    /// Whether every summand is a count, or has nearly all its mass in atoms.
-    pub fn is_discrete(&self) -> bool {
-        self.terms.iter().all(|term| match term.law.as_ref() {
-            Law::Piecewise(law) => {
-                law.segments().iter().filter(|s| s.is_atom()).map(|s| s.mass).sum::<f64>() > 0.9
-            }
-            law => law.is_whole(),
-        })
-    }
-
-    /// Whether it is discrete, with atoms too heavy to pass for a density.
-    pub fn has_heavy_atoms(&self) -> bool {
-        let heaviest = |(law, _, theta): (Law, f64, f64)| match &law {
-            Law::Piecewise(own) => {
-                own.segments().iter().filter(|s| s.is_atom()).fold(0.0, |most, s| s.mass.max(most))
-            }
-            // The peak of a bell with this spread.
-            _ => (0.4 / law.moments(theta).sd()).min(1.0),
-        };
-        self.is_discrete() && self.summands().map(heaviest).product::<f64>() > HEAVY_ATOM
-    }
-
-    /// Whether some continuous summand has its mass in separate points.
-    pub fn may_have_gaps(&self) -> bool {
-        self.terms.iter().filter(|term| !term.law.is_whole()).any(|term| match term.law.as_ref() {
-            Law::Piecewise(law) => {
-                law.segments().windows(2).any(|pair| pair[1].lo - pair[0].hi > pair[0].width())
-            }
-            law => matches!(law, Law::Inflated(_)),
-        })
     }
 
     /// The least interval that holds its mass.

@@ -15,8 +15,6 @@ const LOWEST_START: f64 = -500.0;
 /// at this share of the tolerance. That makes it as good as exact.
 const FEW: usize = 8;
 const CHEAP_GAIN: f64 = 1e-4;
-/// Values lighter than this, such as the smoothing between draws, are no part of a comb.
-const LIGHT: f64 = 2e-5;
 
 impl Sum<'_> {
     /// Whether it is a count whose window, or the `room` wanted of it, can be put on a unit grid at all.
@@ -29,7 +27,7 @@ impl Sum<'_> {
         self.fits(room, exact_width(tolerance)) || (self.fits(room, WIDEST) && self.is_comb())
     }
 
-    fn fits(&self, room: f64, widest: f64) -> bool {
+    pub(super) fn fits(&self, room: f64, widest: f64) -> bool {
         let fits = |law: &Law, weight: f64, theta: f64| {
             let room = if weight > 0.0 && !law.is_listed() { room } else { f64::INFINITY };
             (weight.abs() * law.width(theta)).min(room) <= widest && weight.abs() <= widest
@@ -40,23 +38,6 @@ impl Sum<'_> {
         self.whole
             && self.terms.iter().all(|term| fits(&term.law, term.weight, term.theta))
             && (self.support().width() <= widest || narrow())
-    }
-
-    /// Whether it keeps mostly to multiples of some number, as sales in packs do. A coarse grid would blur those.
-    pub fn is_comb(&self) -> bool {
-        let compound: f64 = self.compound.iter().map(|law| law.own_moments().var).sum();
-        let mut periods: Vec<(u64, f64)> = vec![(1, compound)];
-        for term in &self.terms {
-            let var = term.law.moments(0.0).times(term.weight).var;
-            periods.push((period(&term.law).saturating_mul(term.weight.abs() as u64), var));
-        }
-        // The widest summands set the period, and it shows unless the narrower ones spread over it.
-        periods.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let (mut shared, mut narrower) = (0, periods.iter().map(|(_, var)| var).sum::<f64>());
-        periods.into_iter().any(|(period, var)| {
-            (shared, narrower) = (gcd(shared, period), narrower - var);
-            shared > 1 && narrower.max(0.0).sqrt() < 0.5 * shared as f64
-        })
     }
 
     /// A smaller tolerance, if the sum is one that stays quick at it.
@@ -113,31 +94,6 @@ impl Sum<'_> {
         batches.extend((from < self.compound.len()).then(|| (&self.compound[from..], ln_zero)));
         batches
     }
-}
-
-/// The greatest common divisor of the gaps between the values that hold most of a count's mass.
-fn period(law: &Law) -> u64 {
-    let of_atoms = |atoms: &mut dyn Iterator<Item = (f64, f64)>| {
-        let (mut period, mut held, mut first) = (0, 0.0, None);
-        for (x, mass) in atoms.filter(|&(_, mass)| mass > LIGHT) {
-            (period, held) = (gcd(period, (x - *first.get_or_insert(x)) as u64), held + mass);
-            if period == 1 {
-                break;
-            }
-        }
-        if held > 0.5 { period.max(1) } else { 1 }
-    };
-    match law {
-        Law::Table(table) => of_atoms(&mut (0..).map(f64::from).zip(table.probabilities().iter().copied())),
-        Law::Piecewise(law) => {
-            of_atoms(&mut law.segments().iter().filter(|s| s.is_atom()).map(|s| (s.lo, s.mass)))
-        }
-        _ => 1,
-    }
-}
-
-fn gcd(a: u64, b: u64) -> u64 {
-    if b == 0 { a } else { gcd(b, a % b) }
 }
 
 fn batch_lattice((laws, ln_zero): (&[NegativeBinomial], f64), truncation: Truncation) -> Lattice {

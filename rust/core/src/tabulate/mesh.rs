@@ -4,7 +4,16 @@ use crate::interval::Interval;
 use crate::kernels::{Arch, exp_each};
 use crate::segment::{GAUSS, Segment};
 
+/// Refining stops past this many segments, 80 MiB, which no smooth density needs.
 const MOST_SEGMENTS: usize = 1 << 21;
+/// One table's share of the tolerance, since several add their errors in a sum.
+const SHARE: f64 = 1.0 / 8.0;
+/// The relative error allowed in a plain density, which only keeps its far tails in shape.
+const PLAIN_BEND: f64 = 0.1;
+/// Segments lighter than this do not show in a CDF near 1.
+const PLAIN_FLOOR: f64 = 1e-15;
+/// A density may be off by this many times the tolerance, since its errors cancel within each segment.
+const BEND_A_TOLERANCE: f64 = 200.0;
 
 /// How closely segments must follow a density.
 #[derive(Clone, Copy, Debug)]
@@ -22,12 +31,12 @@ pub struct MeshTolerance {
 impl MeshTolerance {
     /// For a distribution that will be used as it stands.
     pub fn plain(tolerance: f64) -> Self {
-        Self { error: tolerance / 8.0, bend: 0.1, floor: 1e-15, widest: f64::INFINITY }
+        Self { error: SHARE * tolerance, bend: PLAIN_BEND, floor: PLAIN_FLOOR, widest: f64::INFINITY }
     }
 
     /// For one whose tails a later step will magnify, down to `floor`.
     pub fn relative(tolerance: f64, floor: f64) -> Self {
-        Self { bend: (200.0 * tolerance).min(0.05), floor, ..Self::plain(tolerance) }
+        Self { bend: (BEND_A_TOLERANCE * tolerance).min(0.05), floor, ..Self::plain(tolerance) }
     }
 }
 

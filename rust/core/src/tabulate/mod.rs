@@ -14,6 +14,10 @@ use crate::segment::{self, Segment};
 
 /// Counts up to this wide are listed value by value; wider ones pass for densities.
 const WIDEST_LISTED: f64 = 65536.0;
+/// Atoms are kept down to this share of the floor for segments, since many of them make up as much.
+const ATOM_FLOOR: f64 = 1e-3;
+/// A pole is followed no nearer than this share of the first cut, which bounds the work at tiny shapes.
+const NEAREST_POLE: f64 = 1e-40;
 
 /// Overwrites values with the log of a weight at each.
 pub type LnWeight<'a> = &'a dyn Fn(&mut [f64]);
@@ -57,7 +61,7 @@ pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
 pub fn tabulate(law: &Law, theta: f64, mesh_tolerance: MeshTolerance) -> Vec<Segment> {
     let mut segments = match law {
         Law::Piecewise(own) if theta == 0.0 && !(law.is_whole() && law.width(0.0) <= WIDEST_LISTED) => {
-            own.segments().iter().filter(|s| s.mass > 1e-3 * mesh_tolerance.floor).copied().collect()
+            own.segments().iter().filter(|s| s.mass > ATOM_FLOOR * mesh_tolerance.floor).copied().collect()
         }
         _ => reweighted(law, theta, mesh_tolerance, Reweight::within(&[Interval::ALL])),
     };
@@ -113,7 +117,7 @@ pub fn reweighted(law: &Law, theta: f64, mesh_tolerance: MeshTolerance, reweight
 
     let mut segments = segment::added(mesh.into_segments(), atoms);
     let floor = mesh_tolerance.floor * segment::total(&segments);
-    let is_light = |s: &Segment| s.mass <= if s.is_atom() { 1e-3 * floor } else { floor };
+    let is_light = |s: &Segment| s.mass <= if s.is_atom() { ATOM_FLOOR * floor } else { floor };
     let last = segments.iter().rposition(|s| !is_light(s)).map_or(0, |last| last + 1);
     segments.truncate(last);
     segments.drain(..segments.iter().position(|s| !is_light(s)).unwrap_or(0));
@@ -126,7 +130,7 @@ fn listed(law: &Law, floor: f64) -> Option<Law> {
         Law::Table(_) => None,
         Law::Inflated(inflated) => Some(inflated.over(listed(inflated.base(), floor)?)),
         _ if law.width(0.0) > WIDEST_LISTED => None,
-        _ => Table::law(&law.lattice(0.0, Truncation { cut: 1e-3 * floor, ..Truncation::USUAL })?).ok(),
+        _ => Table::law(&law.lattice(0.0, Truncation { cut: ATOM_FLOOR * floor, ..Truncation::USUAL })?).ok(),
     }
 }
 
@@ -153,7 +157,7 @@ fn pole_cuts(cuts: &[f64], ends: Interval, powers: (f64, f64), error: f64) -> Ve
     {
         let gaps = cuts.iter().map(|x| x - end).filter(|&gap| gap != 0.0);
         let gap = gaps.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
-        let nearest = (gap.abs() * (1e-2 * error).powf(1.0 / power).max(1e-40)).max(1e-13 * end.abs());
+        let nearest = (gap.abs() * (1e-2 * error).powf(1.0 / power).max(NEAREST_POLE)).max(1e-13 * end.abs());
         let halved = std::iter::successors(Some(0.5 * gap), |gap| Some(0.5 * gap));
         points.extend(halved.take_while(|gap| gap.abs() > nearest).map(|gap| end + gap));
     }

@@ -14,6 +14,10 @@ use crate::tabulate::tilted;
 
 /// An aggregate with more leaves than this is summed from its children's marginals, not from its leaves.
 const MANY_LEAVES: usize = 64;
+/// How far a sum of cut tables may miss the exact mean, in standard deviations. Lost mass is then under 1e-10.
+const MEAN_SLACK: f64 = 5e-10;
+/// The same for the variance, as a share of it, which a far tail moves more.
+const VARIANCE_SLACK: f64 = 1e-8;
 
 impl UpwardPass<'_> {
     /// Every aggregate's marginal.
@@ -85,9 +89,9 @@ impl UpwardPass<'_> {
         }
         if is_tilted_again {
             let (found, exact) = (sum.moments(0.0), update.moments);
-            let slack = 5e-10 * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
+            let slack = MEAN_SLACK * exact.sd().min(exact.mean.abs()) + 1e-14 * exact.mean.abs();
             if !((found.mean - exact.mean).abs() <= slack
-                && (found.var - exact.var).abs() <= 1e-8 * exact.var)
+                && (found.var - exact.var).abs() <= VARIANCE_SLACK * exact.var)
             {
                 return Ok(None);
             }

@@ -13,6 +13,9 @@ use crate::law::Law;
 use crate::root::Root;
 use crate::sum::Sum;
 
+/// Room is made for no more summands than this, since alike ones merge as they come.
+const MOST_RESERVED: usize = 4096;
+
 /// What became of an aggregate's base forecast.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(u8)]
@@ -105,7 +108,7 @@ impl<'a> UpwardPass<'a> {
     pub fn children_sum(&self, aggregate: usize, gamma: f64) -> Sum<'_> {
         let mut sum = Sum::new(self.step.is_whole(aggregate));
         if let Some(first) = self.step.leaf(self.updates.len()) {
-            sum.reserve(self.step.structure().size(aggregate).min(4096), first);
+            sum.reserve(self.step.structure().size(aggregate).min(MOST_RESERVED), first);
         }
         let mut pending = Vec::new();
         let mut next = Some((aggregate, 1.0, gamma));

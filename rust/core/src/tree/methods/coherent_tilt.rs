@@ -8,6 +8,7 @@ pub(super) const METHOD: Method = Method {
     needs_tree: true,
     is_coherent: true,
     cost: 4.0,
+    exactness: 1.0,
     passes_updates_up: true,
     rule: |upward| upward.apply(tilt_to_base_mean),
 };

@@ -7,6 +7,7 @@ pub(super) const METHOD: Method = Method {
     needs_tree: false,
     is_coherent: true,
     cost: 2.0,
+    exactness: 1.0,
     passes_updates_up: true,
     rule: |_| Ok(()),
 };

@@ -34,6 +34,8 @@ pub struct Method {
     pub is_coherent: bool,
     /// About how many passes over the leaves it takes, which decides whether threads are worth waking.
     pub cost: f64,
+    /// How many times the usual work it spends on sharing counts out exactly, before it turns to coarse grids.
+    pub(super) exactness: f64,
     /// Whether a parent sums its children as they were updated, and not the leaves as they were given.
     pub(super) passes_updates_up: bool,
     /// Fills in every aggregate's update.

@@ -9,6 +9,7 @@ pub(super) const METHOD: Method = Method {
     needs_tree: false,
     is_coherent: true,
     cost: 12.0,
+    exactness: 1.0,
     passes_updates_up: true,
     rule: take_leaf_tilts,
 };

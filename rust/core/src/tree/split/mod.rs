@@ -25,15 +25,17 @@ use crate::sum::{Accuracy, Sum};
 /// About how many standard deviations of the children's sum one band serves.
 const BAND_WIDTH: f64 = 8.0;
 /// The entries that exact marginals may take for each child, over all bands. A coarse grid costs about as much.
-const EXACT_WORK: f64 = 4096.0;
-/// The further entries that a hierarchy's aggregates share, about 10 ms, so that a small one stays exact.
-const EXACT_BUDGET: f64 = (1 << 19) as f64;
+const EXACT_WORK: f64 = 2048.0;
+/// The further entries that a hierarchy's aggregates share, about 5 ms, so that a small one stays exact.
+const EXACT_BUDGET: f64 = (1 << 17) as f64;
 /// Each band looks over the parent's masses, which is this many times quicker than convolving as many.
 const SCANS_AN_ENTRY: f64 = 16.0;
 /// Draws may take this many times more, since exact ones need no nudging to meet their total.
 const EXACT_DRAWS: f64 = 4.0;
 /// The mass of a count parent's tails that its children's marginals leave out.
 const PARENT_CUT: f64 = 1e-15;
+/// The same on a coarse grid, as a share of the tolerance. A larger one would show in the children's variances.
+const PARENT_TAIL: f64 = 1e-3;
 /// A band's centre may miss its aim by this many standard deviations.
 const LEEWAY: f64 = 0.3;
 
@@ -44,7 +46,7 @@ pub(super) struct Split<'a> {
     total: Sum<'a>,
     /// The values that the sum can take, before any child was cut to the totals at hand.
     support: Interval,
-    /// Its share of `EXACT_BUDGET`.
+    /// The entries that exact marginals may take.
     budget: f64,
     /// Whether the sum is a comb that is no count, and the totals fall on its atoms.
     is_on_atoms: bool,
@@ -62,7 +64,8 @@ impl<'a> Split<'a> {
         let is_on_atoms = !total.is_whole()
             && total.has_heavy_atoms()
             && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete());
-        let budget = EXACT_BUDGET / step.structure().aggregates() as f64;
+        let shared = EXACT_BUDGET / step.structure().aggregates() as f64;
+        let budget = step.problem.method.exactness * (shared + EXACT_WORK * children.len() as f64);
         Self { children, support: total.support(), total, budget, is_on_atoms, accuracy: step.accuracy() }
     }
 
@@ -142,7 +145,7 @@ impl<'a> Split<'a> {
 
     /// The mass of each of the parent's tails that a coarse grid leaves out.
     fn negligible(&self) -> f64 {
-        1e-3 * self.accuracy.tolerance.min(USUAL_TOLERANCE)
+        PARENT_TAIL * self.accuracy.tolerance.min(USUAL_TOLERANCE)
     }
 
     /// Whether totals in `range` are shared out value by value: if that is quick, or a coarse grid would blur them.
@@ -157,7 +160,7 @@ impl<'a> Split<'a> {
             (entries, var) = (entries + if *weight > 0.0 { width.min(room) } else { width }, var + own.var);
         }
         let bands = 1.0 + range.width() / (BAND_WIDTH * var.sqrt().max(1.0));
-        let affordable = allowance * (self.budget + EXACT_WORK * self.children.len() as f64);
+        let affordable = allowance * self.budget;
         let is_quick = bands * entries <= affordable * (USUAL_TOLERANCE / self.accuracy.tolerance).max(1.0);
         (is_quick || self.total.is_comb())
             && range.width() <= WIDEST

@@ -2,6 +2,7 @@
 
 mod absorption;
 mod mixture;
+mod summand;
 
 use absorption::Limiter;
 
@@ -26,6 +27,7 @@ pub(super) const METHOD: Method = Method {
     needs_tree: true,
     is_coherent: true,
     cost: 12.0,
+    exactness: 1.0,
     passes_updates_up: true,
     rule: blend,
 };

@@ -26,6 +26,7 @@ pub(super) const METHOD: Method = Method {
     needs_tree: true,
     is_coherent: true,
     cost: 12.0,
+    exactness: 8.0,
     passes_updates_up: true,
     rule: condition,
 };

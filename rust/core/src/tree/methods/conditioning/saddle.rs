@@ -10,6 +10,8 @@ use crate::tree::problem::Step;
 
 /// The search ends when the means are this close, in squared standard deviations.
 const CLOSE: f64 = 0.02;
+/// A step may end going uphill by this share of its first slope, so that one that lands on the minimum is kept.
+const OVERSHOOT: f64 = 1e-3;
 
 /// The moments of each node's subtree and of each tilted base forecast.
 struct TiltedMoments {
@@ -40,7 +42,7 @@ pub(super) fn tilts(step: &Step, bases: &[Option<Law>]) -> Result<Vec<f64>> {
                 gammas.iter().zip(&direction).map(|(gamma, way)| gamma + length * way).collect();
             let there = tilted_moments(step, bases, &tried);
             let is_finite = there.nodes.iter().chain(&there.bases).all(|moments| moments.var.is_finite());
-            if is_finite && slope(&there) <= CLOSE.min(-1e-3 * first_slope) {
+            if is_finite && slope(&there) <= CLOSE.min(-OVERSHOOT * first_slope) {
                 accepted = Some((tried, there));
                 break;
             }

@@ -1,13 +1,14 @@
 //! One band of a parent's distribution, shared out on a grid that refines itself until its error is small.
 
-use super::{CUT, END_MARGIN, Grids, NOISE, envelope};
-use crate::coarse::{Cells, Detail, Kernel, division, first_spacing, sixth_difference};
+use super::errors::{ratios, weights_error};
+use super::{CUT, END_MARGIN, Grids, POLE_DEPTH, envelope};
+use crate::coarse::{Cells, Detail, Kernel, division, first_spacing};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::Lattice;
 use crate::law::Law;
 use crate::root::Root;
-use crate::sum::{MergeTree, most_points};
+use crate::sum::most_points;
 
 /// A band serves totals down to this share of the sum's peak, 5.7 standard deviations out in a normal.
 /// Further out the sum is too steep for the grid.
@@ -25,15 +26,13 @@ const END_ZOOM: f64 = 128.0;
 const MOST_REFINED: f64 = 1024.0;
 /// The most by which a light band widens its first spacing. Past this its far totals would be too steep for it.
 const MOST_COARSENED: f64 = 2.0;
+/// Unlike a sum, a band reads no straight densities off its grid, so it starts this much coarser.
+const COARSER: f64 = 1.4;
 /// The shares of the tolerance that the grid may use, and that the cells may.
 const GRID_SHARE: f64 = 0.5;
 const CELL_SHARE: f64 = 0.25;
 /// About the steepest that the log weights on a child climb in one standard deviation of the sum.
 const SLOPE: f64 = 2.5;
-/// The error in an interpolated value, and so in a CDF, for each unit of the sixth difference.
-const INTERPOLATION_ERROR: f64 = 0.008;
-/// Errors at different totals mostly cancel. This share of them is taken to add up.
-const ADDING_UP: f64 = 0.02;
 /// A grid that ends this many times over its goal has ripples that could pass for mass.
 const RIPPLING: f64 = 100.0;
 
@@ -84,18 +83,17 @@ impl Grids<'_> {
         let demand =
             inner.map_or(1.0, |inner| (2.0 * self.beyond(parent, inner.start, inner.side())).min(1.0));
         let sides: &[f64] = &inner.map_or(vec![-1.0, 1.0], |inner| vec![inner.side()]);
-        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor);
         let mut bounds = self.tilt(root.theta)?;
         let (first, least) =
             self.spacings(sd, &bounds, anchor, demand, inner.is_some_and(|inner| inner.is_near_end));
-        let error = CELL_SHARE * tolerance / demand.max(1e-6);
+        let error = CELL_SHARE * tolerance / demand.max(tolerance);
         let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: CUT };
         let (mut kernel, mut reach) = if self.split.is_on_atoms {
             (Kernel::LINEAR, 16.0 * sd)
         } else {
             (Kernel::QUINTIC, REACH * first)
         };
-        let (mut is_first, mut is_near_end) = (true, [false; 2]);
+        let mut is_near_end = [false; 2];
         let mut totals = parent.range;
         if let Some(inner) = inner {
             *end_towards(&mut totals, -inner.side()) = inner.start;
@@ -105,19 +103,19 @@ impl Grids<'_> {
                 shorten(&mut totals, side, anchor + side * reach);
             }
             let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
-            if std::mem::take(&mut is_first) {
+            if kernel == Kernel::QUINTIC || self.split.is_on_atoms {
                 let faint = if demand < LIGHT { FAINTER } else { FAINT };
-                let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, first));
+                let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, detail.spacing));
                 if may_decline && inner.is_some_and(|inner| held.is_none_or(|held| !held.holds(inner.start)))
                 {
                     return Ok(None);
                 }
                 for &side in sides {
-                    let least = anchor + side * (END_MARGIN * first).max(0.5 * sd.min(to_end));
-                    let edge = held.map_or(least, |held| held.end_towards(side));
+                    let least = anchor + side * END_MARGIN * detail.spacing;
+                    let edge = held.map_or(anchor + side * sd, |held| held.end_towards(side));
                     shorten(&mut totals, side, if side * edge > side * least { edge } else { least });
-                    is_near_end[usize::from(side > 0.0)] =
-                        self.keep_clear(parent, &mut totals, side, anchor, first);
+                    is_near_end[usize::from(side > 0.0)] |=
+                        self.keep_clear(parent, &mut totals, side, anchor, detail.spacing);
                 }
             }
             let handover = |&side: &f64| {
@@ -199,14 +197,12 @@ impl Grids<'_> {
         if self.split.is_on_atoms {
             return (self.spacing(linear, anchor), linear);
         }
-        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor).max(1e-3 * sd);
+        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor).max(POLE_DEPTH * sd);
         let smooth = first_spacing(sd, bounds.len(), self.split.accuracy.tolerance)
-            * demand.powf(-1.0 / 8.0).min(MOST_COARSENED);
+            * (COARSER * demand.powf(-1.0 / 8.0)).min(MOST_COARSENED);
         let first =
             self.spacing(smooth.min(to_end / if is_near_end { END_ZOOM } else { 2.0 * END_MARGIN }), anchor);
-        // A comb under a parent with a density is to pass for a density too, so its atoms must stay blurred.
-        let is_blurred = self.step == 0.0 && self.split.total.is_discrete();
-        (first, if is_blurred { 0.5 * linear } else { first / MOST_REFINED })
+        (first, if self.is_blurred() { 0.5 * linear } else { first / MOST_REFINED })
     }
 
     /// The parent's mass beyond a total.
@@ -245,57 +241,4 @@ fn end_towards(interval: &mut Interval, side: f64) -> &mut f64 {
 fn shorten(interval: &mut Interval, side: f64, limit: f64) {
     let end = end_towards(interval, side);
     *end = side * (side * *end).min(side * limit);
-}
-
-/// The band's `share` of the parent over the children's `sum`, on the grid, and about the error that it leaves.
-fn ratios(
-    parent: &mut Parent,
-    sum: &Lattice,
-    totals: Interval,
-    detail: Detail,
-    kernel: Kernel,
-    share: impl Fn(f64) -> f64,
-) -> (Lattice, f64) {
-    parent.cells.choose(totals, detail);
-    let (mut density, noise) = (kernel.interpolant(sum), NOISE * sum.peak());
-    let (mut errors, mut last) = (Vec::new(), (f64::NAN, 0.0));
-    for (&position, mass) in parent.cells.positions.iter().zip(&mut parent.cells.masses) {
-        let (wanted, held) = (*mass * parent.mass * share(position * detail.spacing), density(position));
-        *mass = if held > noise { wanted / held } else { 0.0 };
-        if !(0.0..1.0).contains(&(position - last.0)) {
-            let below = position.floor();
-            let difference = sixth_difference(sum, below as i64).max(sixth_difference(sum, below as i64 + 1));
-            last = (below, if difference > 100.0 * noise { INTERPOLATION_ERROR * difference } else { 0.0 });
-            errors.push(0.0);
-        }
-        if let Some(error) = errors.last_mut() {
-            *error += wanted * (last.1 / held.max(noise)).min(1.0);
-        }
-    }
-    let error =
-        errors.iter().fold(0.0, |worst: f64, &own| worst.max(own)) + ADDING_UP * errors.iter().sum::<f64>();
-    let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses);
-    (ratios.within(sum.window()).trimmed(0.0), error)
-}
-
-/// About the largest error that reading its `weights` off the grid leaves in any child's CDF.
-fn weights_error(merges: &MergeTree, weights: &[Lattice], detail: Detail) -> f64 {
-    let (mut worst, foreseen) = (0.0, (detail.slope * detail.spacing).powi(2));
-    for (child, weights) in weights.iter().enumerate() {
-        // A child narrower than the kernel sees too little of the weights to be misled by them.
-        let part = merges.part(child);
-        if part.mass.len() <= 12 {
-            continue;
-        }
-        let sd = part.moments().sd();
-        let width = (0.25 * sd).min(1.0);
-        for position in part.start + 3..part.end() - 3 {
-            let weight = weights.at(position);
-            let bend = (weights.at(position - 1) + weights.at(position + 1) - 2.0 * weight).abs();
-            let missed = sd.min(1.0) * sixth_difference(weights, position)
-                + width * width * (bend - foreseen * weight.abs()).max(0.0);
-            worst = f64::max(worst, part.at(position).abs() * missed);
-        }
-    }
-    INTERPOLATION_ERROR * worst
 }

@@ -2,14 +2,14 @@
 
 use std::cell::RefCell;
 
-use super::{CUT, END_MARGIN, Grids, NOISE, envelope};
+use super::{CUT, END_MARGIN, Grids, NOISE, POLE_DEPTH, envelope};
 use crate::coarse::{Detail, Kernel};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, cumulative};
 use crate::law::Piecewise;
 use crate::random::{Stream, uniform};
-use crate::sum::{MergeTree, Sum};
+use crate::sum::{MergeTree, most_points};
 use crate::tree::split::exact::nearest;
 use crate::tree::split::pair::divide;
 use crate::tree::split::{Split, too_far};
@@ -20,8 +20,8 @@ const MOST_REFINED: f64 = 16.0;
 const FAINT: f64 = 1e-8;
 /// The most standard deviations that a band reaches to a side, which only a heavy tail would pass.
 const REACH: f64 = 16.0;
-/// Continuous children are nudged only by up to about an eighth of their own spread.
-const STIFFNESS: f64 = 64.0;
+/// A grid is refined while more than this share of the totals are rough on it. A smooth sum has about a thousandth.
+const MOST_ROUGH: f64 = 0.02;
 
 impl Split<'_> {
     /// Draws the children of those `totals` that are at `columns`.
@@ -65,16 +65,35 @@ impl Split<'_> {
             let (sd, tolerance) = (root.moments.sd(), self.accuracy.tolerance);
             let mut bounds = grids.tilt(root.theta)?;
             let to_end = (centre - support.lo).min(support.hi - centre);
-            let scale = spread.max(sd / MOST_REFINED).min(sd).min(to_end.max(1e-3 * sd));
-            let spacing = grids
+            let scale = spread.max(sd / MOST_REFINED).min(sd).min(to_end.max(POLE_DEPTH * sd));
+            let mut spacing = grids
                 .spacing(grids.linear_spacing(if self.is_on_atoms { sd } else { scale }, &bounds), centre);
             let reach = (REACH * sd).max(spacing);
             let range = Interval::new(
                 offset(columns[0]).max(centre - reach),
                 offset(columns[columns.len() - 1]).min(centre + reach),
             );
-            let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: CUT };
-            let merges = grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)?.ok_or_else(too_far)?;
+            let merges = loop {
+                let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: CUT };
+                let merges =
+                    grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)?.ok_or_else(too_far)?;
+                let inside = &columns[below(range.lo)..above(range.hi)];
+                let rough = rough_share(
+                    inside.iter().map(|&column| offset(column) / spacing),
+                    merges.total(),
+                    totals.len(),
+                );
+                let points: f64 = bounds.iter().map(|own| own.width() / spacing).sum();
+                let finer = grids.spacing(0.25 * spacing, centre);
+                if rough <= MOST_ROUGH
+                    || finer == spacing
+                    || 4.0 * points > most_points(tolerance)
+                    || grids.is_blurred()
+                {
+                    break merges;
+                }
+                spacing = finer;
+            };
             let margin = if spacing > grids.step { END_MARGIN * spacing } else { 0.0 };
             let held = envelope(merges.total(), FAINT, spacing).ok_or_else(too_far)?;
             let from = below(range.lo.max(held.lo).max(support.lo + margin).min(centre));
@@ -87,48 +106,8 @@ impl Split<'_> {
             grids.draw_band(&merges, &columns[from..to], positions, stream, rows)?;
             pending.extend([(&columns[to..], root.theta), (&columns[..from], root.theta)]);
         }
-        self.settle(totals, &columns, rows);
+        self.nudge(totals, &columns, rows);
         Ok(())
-    }
-
-    /// Moves the grid's small error in each total on to the children that are free to take it.
-    fn settle(&self, totals: &[f64], columns: &[usize], rows: &mut [&mut [f64]]) {
-        let whole = self.total.is_whole();
-        let gamma = self.tilt_towards(totals[columns[columns.len() / 2]], 0.0);
-        let freedom = |(child, weight): &(Sum, f64)| {
-            let single = child.as_single().map(|(law, _)| law).filter(|law| !law.is_whole());
-            let sd = if whole || single.is_some() { child.moments(weight * gamma).sd() } else { 0.0 };
-            (
-                Freedom {
-                    sd,
-                    support: child.support(),
-                    atoms: single.map(|law| law.shape().atoms).unwrap_or_default(),
-                },
-                *weight,
-            )
-        };
-        let freedoms: Vec<(Freedom, f64)> = self.children.iter().map(freedom).collect();
-        let (mut errors, mut gives) = (totals.to_vec(), vec![0.0; totals.len()]);
-        for (row, (freedom, weight)) in rows.iter().zip(&freedoms) {
-            for &column in columns {
-                errors[column] -= weight * row[column];
-                gives[column] += weight * weight * freedom.give(row[column]);
-            }
-        }
-        let is_free = |&&column: &&usize| whole || gives[column] > STIFFNESS * errors[column].powi(2);
-        let columns: Vec<usize> = columns.iter().filter(is_free).copied().collect();
-        for (row, (freedom, weight)) in rows.iter_mut().zip(&freedoms) {
-            // What one child's rounding leaves, those after it take up.
-            for &column in &columns {
-                let (before, give) = (row[column], weight * weight * freedom.give(row[column]));
-                if give > 0.0 {
-                    let moved = before + errors[column] / weight * (give / gives[column].max(give));
-                    row[column] = freedom.support.nearest(if whole { moved.round() } else { moved });
-                    errors[column] -= weight * (row[column] - before);
-                    gives[column] -= give;
-                }
-            }
-        }
     }
 }
 
@@ -184,21 +163,12 @@ fn positions(totals: impl Iterator<Item = f64>, sum: &Lattice, stream: &mut Stre
     totals.map(position).collect()
 }
 
-/// How far a child's draws may be nudged.
-struct Freedom {
-    sd: f64,
-    support: Interval,
-    atoms: Vec<(f64, f64)>,
-}
-
-impl Freedom {
-    /// Its variance; less near an end of its support, where it may have a pole; nothing on an atom.
-    fn give(&self, x: f64) -> f64 {
-        let slack = 1e-14 * x.abs();
-        let next = self.atoms.get(self.atoms.partition_point(|&(at, _)| at < x - slack));
-        if next.is_some_and(|&(at, _)| at <= x + slack) {
-            return 0.0;
-        }
-        self.sd.min(x - self.support.lo).min(self.support.hi - x).powi(2)
-    }
+/// About the share of all `count` totals that these would misplace, by lying where the sum has finer detail than the grid.
+fn rough_share(positions: impl Iterator<Item = f64>, sum: &Lattice, count: usize) -> f64 {
+    let faint = FAINT * sum.peak();
+    let roughness = |position: f64| {
+        let [before, own, after] = [-1, 0, 1].map(|offset| sum.at(position.round() as i64 + offset));
+        ((before + after - 2.0 * own).abs() / own.max(faint)).min(1.0)
+    };
+    positions.map(roughness).sum::<f64>() / count as f64
 }

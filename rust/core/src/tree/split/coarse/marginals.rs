@@ -22,6 +22,8 @@ const MOST_BANDS: f64 = 2e4;
 const MOST_WORK: f64 = 5e7;
 /// Means that miss by more standard deviations are no rounding error: the children cannot follow the parent.
 const WORST_MISS: f64 = 0.1;
+/// A tabulated parent keeps its tails down to this mass, well past those that are shared out.
+const PARENT_FLOOR: f64 = 1e-13;
 
 impl Split<'_> {
     /// Each child's marginal, when the aggregate's is `parent`, which has all that matters of its mass in `range`.
@@ -54,7 +56,8 @@ impl Split<'_> {
         if self.total.is_whole() || !ends.iter().any(|ln| ln.is_finite()) {
             return None;
         }
-        let mut segments = tabulate(parent, 0.0, MeshTolerance::relative(self.accuracy.tolerance, 1e-13));
+        let mut segments =
+            tabulate(parent, 0.0, MeshTolerance::relative(self.accuracy.tolerance, PARENT_FLOOR));
         segments.retain(|segment| {
             let Some(side) = self.end_at(segment.lo).filter(|_| segment.is_atom()) else { return true };
             grids

@@ -3,7 +3,9 @@
 mod band;
 mod child;
 mod draws;
+mod errors;
 mod marginals;
+mod nudge;
 
 use child::Child;
 
@@ -22,6 +24,8 @@ const NOISE: f64 = 1e-13;
 const END_MARGIN: f64 = 12.0;
 /// Nearer to an end than this many standard deviations, totals are not told apart. That bounds the bands at a pole.
 const NEAREST_END: f64 = 1e-30;
+/// A band that is nearer to an end than this many standard deviations gets no finer a grid for it.
+const POLE_DEPTH: f64 = 1e-3;
 /// The least spacing, as a share of the values, at which floats still place them between positions.
 const FINEST: f64 = 1e-13;
 
@@ -56,6 +60,11 @@ impl<'a> Grids<'a> {
     fn spacing(&self, wanted: f64, total: f64) -> f64 {
         let least = FINEST * total.abs().max((self.origin + total).abs());
         dyadic(wanted.max(least).max(self.step).max(1e-200))
+    }
+
+    /// Whether the sum is a comb that is no count. Under a parent with a density it is to pass for one too.
+    fn is_blurred(&self) -> bool {
+        self.step == 0.0 && self.split.total.is_discrete()
     }
 
     /// The spacing at which linear weights serve a sum of this `sd`, whose children lie in `bounds`.
