@@ -100,21 +100,17 @@ def test_tilted_beta_moments_match_mpmath(a, b, odds):
     target = a * odds / (a * odds + b)
     tilted, gamma = tilted_total(tc.Beta([a], [b]), [1], target)
     with mpmath.workdps(30):
-        # Kummer's transformation keeps every term of the series positive.
-        series = (
-            [
-                mpmath.hyp1f1(a + k if gamma > 0 else b, mpmath.mpf(a) + b + k, abs(gamma), maxterms=10**7)
-                for k in range(3)
-            ]
-            if abs(gamma) < 2e4
-            else None
-        )
-    assert tilted.mean() == pytest.approx(target, rel=1e-9)
-    if series:
-        mean = a / (a + b) * series[1] / series[0]
-        square = mpmath.mpf(a) * (a + 1) / (a + b) / (a + b + 1) * series[2] / series[0]
-        assert float(mean) == pytest.approx(target, rel=1e-10)
-        assert tilted.var() == pytest.approx(float(square - mean**2), rel=1e-4, abs=1e-15)
+        # The trapezoid rule converges geometrically on the logit, where the density has no pole.
+        scale, sums = min(1, np.sqrt(tilted.var()) / (target * (1 - target))), mpmath.zeros(1, 3)
+        for s in map(mpmath.mpf, np.arange(-450, 451) / 64):
+            logit = special.logit(target) + scale * mpmath.sinh(s)
+            x, rest = 1 / (1 + mpmath.exp(-logit)), 1 / (1 + mpmath.exp(logit))
+            weight = mpmath.cosh(s) * mpmath.exp(a * mpmath.log(x) + b * mpmath.log(rest) + gamma * x)
+            sums += weight * mpmath.matrix([[1, x, x * x]])
+        mean, var = sums[1] / sums[0], sums[2] / sums[0] - (sums[1] / sums[0]) ** 2
+    assert tilted.mean() == pytest.approx(target, rel=1e-9, abs=0)
+    assert float(mean) == pytest.approx(target, rel=1e-10)
+    assert tilted.var() == pytest.approx(float(var), rel=1e-4, abs=1e-15)
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 12, 60])
@@ -215,19 +211,8 @@ def test_counts_mixed_with_a_continuous_leaf(mean, sd):
     )
 
 
-def test_an_average_of_proportions_stays_in_the_unit_interval():
-    refusals = []
-    for seed in range(48):
-        try:
-            assert_a_random_average_is_a_proportion(seed)
-        except tc.LimitError as error:
-            refusals.append(str(error))
-    # A few random totals lie thousands of standard deviations from their leaves, and are refused by name.
-    assert len(refusals) <= 2
-    assert all("too far from it" in refusal for refusal in refusals)
-
-
-def assert_a_random_average_is_a_proportion(seed):
+@pytest.mark.parametrize("seed", range(48))
+def test_an_average_of_proportions_stays_in_the_unit_interval(seed):
     rng = np.random.default_rng(seed)
     count, target, method = rng.integers(3, 5), rng.uniform(0.01, 0.99), METHODS[seed % len(METHODS)]
     a, b = 10 ** rng.uniform(-1, 4.3, (2, count)).clip(-0.7, 4)
@@ -246,7 +231,7 @@ def assert_a_random_average_is_a_proportion(seed):
 
 
 @pytest.mark.parametrize("method", ["top_down", "blend"])
-def test_a_base_forecast_stays_out_of_the_valley_between_two_peaks(method):
+def test_a_base_forecast_stays_out_of_the_gap_between_two_peaks(method):
     h = tc.Hierarchy.from_children({"all": ["a", "b"]}, {"a": 0.5, "b": 0.5})
     bottom = tc.Inflated(tc.Beta([800, 900], [200, 100]), zero=[0.3, 0])  # peaks at 0.45 and 0.85
     forecast = tc.reconcile(

@@ -75,7 +75,7 @@ def test_gammas_share_out_a_gamma_total_as_gammas(shapes, scale):
     levels = np.linspace(0.001, 0.999, 50)[:, None]
     x = stats.gamma.ppf(levels, shapes, scale=scale)
     assert_allclose(forecast.bottom.cdf(x), levels + 0 * x, rtol=0, atol=1e-5)
-    draws = forecast.sample(20_000, seed=2)[1:]
+    draws = forecast.sample(30_000, seed=2)[1:]
     assert_allclose((draws <= x[..., None]).mean(-1), levels + 0 * x, rtol=0, atol=0.015)
 
 

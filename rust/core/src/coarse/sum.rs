@@ -1,4 +1,4 @@
-//! The distribution of a sum of wide counts.
+//! The distribution of a sum with wide counts in it.
 
 use super::cells::CURVATURE_ERROR;
 use super::{
@@ -14,7 +14,7 @@ use crate::sum::{Accuracy, Sum, merge_all, most_points, refinement};
 /// The error in the CDF near a corner or a jump, for each unit of the sixth difference.
 const CORNER_ERROR: f64 = 0.01;
 /// The share of the tolerance that the grid may use, and that each summand's cells may.
-const GRID_SHARE: f64 = 0.4;
+const GRID_SHARE: f64 = 0.25;
 const CELL_SHARE: f64 = 0.25;
 /// A sum of families also has each probability right to this share, down to `FAINTEST` of the largest,
 /// since a parent may magnify its tails. So has one with gaps, whose edges must be found.
@@ -22,30 +22,34 @@ const RELATIVE_ERROR: f64 = 1e-3;
 const FAINTEST: f64 = 1e-10;
 /// A rough stretch is redone with this many positions on each side, as far as its ripples reach.
 const RIPPLE: i64 = 4;
+/// A sum that is no count is refined to this share of its first spacing or its origin, where floats grow sparse.
+const FINEST: f64 = 1e-12;
 /// A tilted count keeps its tails down to this mass, so that it can be tilted again.
 const TILTED_CUT: f64 = 1e-30;
 
-/// The summands of a count, ready to be added up under any further tilt.
+/// The summands of a count or a density, ready to be added up under any further tilt.
 pub struct Summands {
     /// Each with its weight and its own tilt.
     terms: Vec<(Cells, f64, f64)>,
     /// The value of the sum at position 0.
     origin: f64,
     support: Interval,
+    /// The distance between neighbouring values: 1 in a count, else 0.
+    step: f64,
     is_relative: bool,
 }
 
 impl Summands {
-    /// The summands of a sum that is a count.
+    /// The summands of a sum that is a count, or has no atoms.
     pub fn of(sum: &Sum) -> Self {
         let (mut terms, mut origin) = (Vec::new(), sum.shift());
         for (law, weight, theta) in sum.summands() {
-            let own = Cells::origin(law.moments(0.0), law.support(), true);
+            let own = Cells::origin(law.moments(0.0), law.support(), law.is_whole());
             origin += weight * own;
             terms.push((Cells::new(&law, weight, own), weight, theta));
         }
         let is_relative = terms.iter().all(|(cells, ..)| !cells.measure.is_listed) || sum.may_have_gaps();
-        Self { terms, origin, support: sum.support(), is_relative }
+        Self { terms, origin, support: sum.support(), step: sum.is_whole().into(), is_relative }
     }
 
     /// The sum's distribution under the tilt `gamma`, where its standard deviation is `sd`.
@@ -61,10 +65,12 @@ impl Summands {
             .collect();
         let widest = bounds.iter().fold(0.0, |widest, own| own.width().max(widest));
         let spacing = first_spacing(sd, bounds.len(), tolerance).min(accuracy.spacing);
-        let mut spacing = dyadic(spacing.max(widest / most_points(tolerance)).max(1.0));
+        let mut spacing = dyadic(spacing.max(widest / most_points(tolerance)).max(self.step));
+        let finest =
+            if self.step > 0.0 { self.step } else { dyadic(FINEST * spacing.max(self.origin.abs())) };
         // The cells are only summed over, so their error falls as a higher power than a straight density's.
         let error = CELL_SHARE * tolerance * refinement(tolerance).max(1.0);
-        let mut window = self.support + Interval::new(-self.origin, 1.0 - self.origin);
+        let mut window = self.support + Interval::new(-self.origin, self.step - self.origin);
         let (mut scales, mut peak, mut below, mut above) = (Vec::new(), 0.0, Vec::new(), Vec::new());
         loop {
             let detail = Detail { spacing, error, slope: 0.0, cut: Truncation::USUAL.cut };
@@ -84,8 +90,10 @@ impl Summands {
             peak = f64::max(peak, sum.peak() / spacing);
             let held = Interval::new(sum.start as f64, sum.end() as f64).times(spacing);
             window = Interval::new(window.nearest(held.lo), window.nearest(held.hi));
-            let rough = self.rough(&sum, window, spacing, GRID_SHARE * tolerance, FAINTEST * peak * spacing);
-            let finer = rough.map(|(rough, excess)| (rough, division(excess).min(spacing)));
+            let rough = (spacing > finest)
+                .then(|| self.rough(&sum, window, spacing, GRID_SHARE * tolerance, FAINTEST * peak * spacing))
+                .flatten();
+            let finer = rough.map(|(rough, excess)| (rough, division(excess).min(spacing / finest)));
             let Some((rough, division)) =
                 finer.filter(|&(_, division)| division * points as f64 <= 2.0 * WIDEST)
             else {
@@ -116,25 +124,30 @@ impl Summands {
             (j, ((corner + curvature) / goal).max(relative))
         };
         let positions = (window.lo / spacing).floor() as i64..=(window.hi / spacing).ceil() as i64;
-        let mut rough = positions.filter(|_| spacing > 1.0).map(excess).filter(|&(_, excess)| excess > 1.0);
+        let mut rough = positions.map(excess).filter(|&(_, excess)| excess > 1.0);
         let (first, excess) = rough.next()?;
         let (last, worst) = rough.fold((first, excess), |(_, worst), (j, excess)| (j, worst.max(excess)));
         let [lo, hi] = [first - RIPPLE, last + RIPPLE].map(|j| window.nearest(j as f64 * spacing));
         Some((Interval::new(lo, hi), worst))
     }
 
-    /// A segment for each step of the grid, over the whole numbers from `window.lo` up to but not at `window.hi`.
+    /// A segment for each step of the grid, over the values from `window.lo` up to but not at `window.hi`.
     fn read(&self, sum: &Lattice, window: Interval, spacing: f64) -> Vec<Segment> {
         let (mut density, mut segments, mut lo) = (Kernel::QUINTIC.interpolant(sum), Vec::new(), window.lo);
         while lo < window.hi {
             let hi = (((lo / spacing).floor() + 1.0) * spacing).min(window.hi);
-            let (count, middle) = (hi - lo, 0.5 * (lo + hi - 1.0));
-            let reach = ((count * count - 1.0) / 12.0).sqrt();
+            let (count, middle) = (hi - lo, 0.5 * (lo + hi - self.step));
+            let reach = ((count * count - self.step) / 12.0).sqrt();
             let [left, right] =
                 [middle - reach, middle + reach].map(|x| density(x / spacing) * count / spacing);
-            let slant = if count > 1.0 { 0.25 * (right - left) * count / reach } else { 0.0 };
+            let slant = if count > self.step { 0.25 * (right - left) * count / reach } else { 0.0 };
             let mass = (0.5 * (left + right)).max(0.0);
-            segments.push(Segment::slanted(self.origin + lo - 0.5, self.origin + hi - 0.5, mass, slant));
+            segments.push(Segment::slanted(
+                self.origin + lo - 0.5 * self.step,
+                self.origin + hi - 0.5 * self.step,
+                mass,
+                slant,
+            ));
             lo = hi;
         }
         segments

@@ -277,6 +277,7 @@ impl<'a> Sum<'a> {
                 let moments = self.moments(0.0);
                 Normal::law(moments.mean, moments.sd())?
             }
+            None if self.is_wide_and_smooth() => self.wide(accuracy)?,
             None => self.continuous(accuracy)?,
         };
         check_size(law.moments(0.0), law.is_whole())?;

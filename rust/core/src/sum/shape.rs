@@ -15,6 +15,8 @@ const NARROW: f64 = 4096.0;
 const FAR_APART: f64 = 20.0;
 /// Continuous summands with less than this share of a count's step as their spread leave gaps between its values.
 const TOOTH: f64 = 0.25;
+/// A density with this many steps of a count as its spread leaves no trace of them.
+const SMOOTHING: f64 = 16.0;
 
 impl Sum<'_> {
     /// Whether every summand is a count, or has nearly all its mass in atoms.
@@ -56,20 +58,35 @@ impl Sum<'_> {
         self.terms.iter().any(has_gap) || (!self.whole && self.has_teeth())
     }
 
+    /// The step of its counts, if it is no count but has atoms, since each continuous summand has some.
+    pub fn comb_step(&self) -> Option<f64> {
+        let step = (!self.whole).then(|| self.largest_step()).filter(|&step| step > 0.0)?;
+        (!self.is_discrete() && self.terms.iter().all(|term| term.law.is_whole() || has_atoms(&term.law)))
+            .then_some(step)
+    }
+
+    /// Whether it mixes a wide count with a density that smooths over the steps of every count.
+    pub(super) fn is_wide_and_smooth(&self) -> bool {
+        let smooths = |term: &Term| {
+            !term.law.is_whole()
+                && !has_atoms(&term.law)
+                && term.law.moments(term.theta).times(term.weight).sd() > SMOOTHING * self.largest_step()
+        };
+        self.summands().any(|(law, _, theta)| law.is_whole() && law.width(theta) > NARROW)
+            && self.terms.iter().any(smooths)
+    }
+
+    /// The largest weight on a count, or 0 if it has none.
+    fn largest_step(&self) -> f64 {
+        let weights = self.terms.iter().filter(|term| term.law.is_whole()).map(|term| term.weight.abs());
+        weights.chain(self.compound.first().map(|_| 1.0)).fold(0.0, f64::max)
+    }
+
     /// Whether its continuous summands are too narrow to fill the steps of its counts.
     fn has_teeth(&self) -> bool {
-        let (counts, others): (Vec<&Term>, Vec<_>) = self.terms.iter().partition(|term| term.law.is_whole());
-        let step = counts
-            .iter()
-            .map(|term| term.weight.abs())
-            .chain(self.compound.first().map(|_| 1.0))
-            .fold(0.0, f64::max);
+        let (step, others) = (self.largest_step(), self.terms.iter().filter(|term| !term.law.is_whole()));
         step > 0.0
-            && others
-                .iter()
-                .map(|term| term.law.moments(term.theta).times(term.weight).var)
-                .sum::<f64>()
-                .sqrt()
+            && others.map(|term| term.law.moments(term.theta).times(term.weight).var).sum::<f64>().sqrt()
                 < TOOTH * step
     }
 
@@ -110,6 +127,10 @@ fn period(law: &Law) -> u64 {
         }
         _ => 1,
     }
+}
+
+fn has_atoms(law: &Law) -> bool {
+    !law.is_smooth() && !law.shape().atoms.is_empty()
 }
 
 fn gcd(a: u64, b: u64) -> u64 {

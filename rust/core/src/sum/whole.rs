@@ -51,9 +51,9 @@ impl Sum<'_> {
 
     pub(super) fn wide(&self, accuracy: Accuracy) -> Result<Law> {
         let moments = self.moments(0.0);
-        check_size(moments, true)?;
+        check_size(moments, self.whole)?;
         let segments = Summands::of(self).segments(0.0, moments.sd(), accuracy)?;
-        recentred(Piecewise::law(compact(segments, accuracy), true)?, moments.mean)
+        recentred(Piecewise::law(compact(segments, accuracy), self.whole)?, moments.mean)
     }
 
     /// Its masses, for a sum that [`fits_unit_grid`](Self::fits_unit_grid).

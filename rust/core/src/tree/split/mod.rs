@@ -8,6 +8,7 @@
 
 mod coarse;
 mod exact;
+mod means;
 mod normal;
 mod pair;
 
@@ -38,6 +39,10 @@ const PARENT_CUT: f64 = 1e-15;
 const PARENT_TAIL: f64 = 1e-3;
 /// A band's centre may miss its aim by this many standard deviations.
 const LEEWAY: f64 = 0.3;
+/// The same for a sum with gaps, whose modes may be far narrower than it is.
+const GAPPED_LEEWAY: f64 = 1e-3;
+/// A sum's atoms are blurred if its standard deviation spans this many of their steps, so that little else is.
+const BLURRED: f64 = 8.0;
 
 /// The children of one aggregate, ready to share out totals from some range.
 pub(super) struct Split<'a> {
@@ -50,6 +55,10 @@ pub(super) struct Split<'a> {
     budget: f64,
     /// Whether the sum is a comb that is no count, and the totals fall on its atoms.
     is_on_atoms: bool,
+    /// Whether the sum may have several modes, which no tilt lifts the totals between.
+    has_gaps: bool,
+    /// The least spacing of a grid. Under a parent with no atoms the sum's must stay blurred, or they would get no share.
+    least_spacing: f64,
     accuracy: Accuracy<'a>,
 }
 
@@ -64,9 +73,24 @@ impl<'a> Split<'a> {
         let is_on_atoms = !total.is_whole()
             && total.has_heavy_atoms()
             && own.is_none_or(|(law, _)| Sum::of(law, 0.0).is_discrete());
+        let is_density = |(law, _): (&Law, f64)| !law.is_whole() && law.shape().atoms.is_empty();
+        let blurred = total
+            .comb_step()
+            .filter(|&step| total.moments(0.0).sd() > BLURRED * step && own.is_some_and(is_density));
+        let (has_gaps, least_spacing) =
+            (total.may_have_gaps(), if total.is_whole() { 1.0 } else { blurred.unwrap_or(0.0) });
         let shared = EXACT_BUDGET / step.structure().aggregates() as f64;
         let budget = step.problem.method.exactness * (shared + EXACT_WORK * children.len() as f64);
-        Self { children, support: total.support(), total, budget, is_on_atoms, accuracy: step.accuracy() }
+        Self {
+            children,
+            support: total.support(),
+            total,
+            budget,
+            is_on_atoms,
+            has_gaps,
+            least_spacing,
+            accuracy: step.accuracy(),
+        }
     }
 
     /// Each child's marginal, when the aggregate's is `parent`.
@@ -103,7 +127,7 @@ impl<'a> Split<'a> {
             && let Some(demand) = parent.lattice(0.0, Truncation { cut: PARENT_CUT, ..Truncation::USUAL })
         {
             self.confine((demand.end() - 1) as f64)?;
-            return self.exact_marginals(demand, moments.mean);
+            return self.with_means_adding_up(self.exact_marginals(demand, moments.mean)?, moments.mean);
         }
         self.confine(range.hi)?;
         self.coarse_marginals(parent, range)
@@ -197,8 +221,11 @@ impl<'a> Split<'a> {
         let support = self.total.support();
         let margin = if self.total.is_whole() { 0.25 } else { 1e-14 * value.abs() + 1e-100 }
             .min(0.25 * support.width());
-        let root =
-            self.total.solve_near((support + Interval::new(margin, -margin)).nearest(value), start, LEEWAY);
+        let root = self.total.solve_near(
+            (support + Interval::new(margin, -margin)).nearest(value),
+            start,
+            if self.has_gaps { GAPPED_LEEWAY } else { LEEWAY },
+        );
         root.filter(|root| root.theta.is_finite())
             .unwrap_or_else(|| Root { theta: start, moments: self.total.moments(start) })
     }

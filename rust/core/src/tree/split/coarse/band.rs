@@ -1,7 +1,7 @@
 //! One band of a parent's distribution, shared out on a grid that refines itself until its error is small.
 
 use super::errors::{ratios, weights_error};
-use super::{CUT, END_MARGIN, Grids, POLE_DEPTH, envelope};
+use super::{END_MARGIN, Grids, POLE_DEPTH, envelope};
 use crate::coarse::{Cells, Detail, Kernel, division, first_spacing};
 use crate::error::Result;
 use crate::interval::Interval;
@@ -16,6 +16,8 @@ const FAINT: f64 = 1e-7;
 /// The same for a band with under `LIGHT` of the parent's mass, whose errors count for less.
 const FAINTER: f64 = 1e-10;
 const LIGHT: f64 = 1e-4;
+/// The same for a sum with gaps, whose edges lie this low and can be reached by no other band.
+const FAINTEST: f64 = 1e-12;
 /// The most positions that a band reaches to a side, so that one sharp corner does not refine a long range.
 const REACH: f64 = 4096.0;
 /// The fewest positions over which two bands hand over, for the weights to stay smooth.
@@ -87,7 +89,7 @@ impl Grids<'_> {
         let (first, least) =
             self.spacings(sd, &bounds, anchor, demand, inner.is_some_and(|inner| inner.is_near_end));
         let error = CELL_SHARE * tolerance / demand.max(tolerance);
-        let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: CUT };
+        let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: self.cut() };
         let (mut kernel, mut reach) = if self.split.is_on_atoms {
             (Kernel::LINEAR, 16.0 * sd)
         } else {
@@ -104,7 +106,13 @@ impl Grids<'_> {
             }
             let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
             if kernel == Kernel::QUINTIC || self.split.is_on_atoms {
-                let faint = if demand < LIGHT { FAINTER } else { FAINT };
+                let faint = if self.split.has_gaps {
+                    FAINTEST
+                } else if demand < LIGHT {
+                    FAINTER
+                } else {
+                    FAINT
+                };
                 let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, detail.spacing));
                 if may_decline && inner.is_some_and(|inner| held.is_none_or(|held| !held.holds(inner.start)))
                 {

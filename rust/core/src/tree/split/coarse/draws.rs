@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use super::{CUT, END_MARGIN, Grids, NOISE, POLE_DEPTH, envelope};
+use super::{END_MARGIN, Grids, NOISE, POLE_DEPTH, envelope};
 use crate::coarse::{Detail, Kernel};
 use crate::error::Result;
 use crate::interval::Interval;
@@ -74,7 +74,7 @@ impl Split<'_> {
                 offset(columns[columns.len() - 1]).min(centre + reach),
             );
             let merges = loop {
-                let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: CUT };
+                let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: grids.cut() };
                 let merges =
                     grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)?.ok_or_else(too_far)?;
                 let inside = &columns[below(range.lo)..above(range.hi)];

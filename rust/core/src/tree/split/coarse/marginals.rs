@@ -2,7 +2,7 @@
 
 use super::Grids;
 use super::band::{Handover, Parent};
-use crate::coarse::{Cells, recentred};
+use crate::coarse::Cells;
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
@@ -14,16 +14,14 @@ use crate::tree::split::{BAND_WIDTH, Split, too_far};
 
 /// A band is centred this many standard deviations past the last one's edge, which it then still covers.
 const AHEAD: f64 = 3.8;
+/// A tabulated parent keeps its tails down to this mass, well past those that are shared out.
+const PARENT_FLOOR: f64 = 1e-13;
 /// A tail with less than this share of the tolerance is not worth a band.
 const LEFT_OUT: f64 = 0.01;
 /// A parent that needs more bands is a hundred thousand times wider than its children's sum.
 const MOST_BANDS: f64 = 2e4;
 /// The most bands times children, which take a few minutes.
 const MOST_WORK: f64 = 5e7;
-/// Means that miss by more standard deviations are no rounding error: the children cannot follow the parent.
-const WORST_MISS: f64 = 0.1;
-/// A tabulated parent keeps its tails down to this mass, well past those that are shared out.
-const PARENT_FLOOR: f64 = 1e-13;
 
 impl Split<'_> {
     /// Each child's marginal, when the aggregate's is `parent`, which has all that matters of its mass in `range`.
@@ -122,30 +120,5 @@ impl Split<'_> {
         let start = limits.nearest(from.theta + (total - mean) / var);
         let root = self.centred_on(total, if start.is_finite() { start } else { from.theta });
         if root.moments.var.is_normal() { root } else { from }
-    }
-
-    /// The grid leaves the means adding up only to its tolerance; this shares out the difference by variance.
-    fn with_means_adding_up(&self, laws: Vec<Law>, mean: f64) -> Result<Vec<Law>> {
-        let added = |moments: &[Moments]| {
-            moments.iter().zip(&self.children).map(|(own, (_, weight))| own.times(*weight)).sum::<Moments>()
-        };
-        let moments_of = |laws: &[Law]| laws.iter().map(|law| law.moments(0.0)).collect::<Vec<_>>();
-        let moments = moments_of(&laws);
-        let sum = added(&moments);
-        let misses =
-            |found: f64, sds: f64| !((mean - found).abs() <= sds * sum.sd() + 1e-9 * mean.abs() + 1e-300);
-        if misses(sum.mean, WORST_MISS) {
-            return Err(too_far());
-        }
-        let law = |((law, own), (_, weight)): ((Law, Moments), &(_, f64))| {
-            recentred(law, own.mean + weight * own.var * (mean - sum.mean) / sum.var)
-        };
-        let laws: Vec<Law> =
-            laws.into_iter().zip(moments).zip(&self.children).map(law).collect::<Result<_>>()?;
-        if misses(added(&moments_of(&laws)).mean, self.accuracy.tolerance) {
-            Err(too_far())
-        } else {
-            Ok(laws)
-        }
     }
 }

@@ -59,7 +59,12 @@ impl<'a> Grids<'a> {
     /// The spacing to use for `wanted`, about `total`.
     fn spacing(&self, wanted: f64, total: f64) -> f64 {
         let least = FINEST * total.abs().max((self.origin + total).abs());
-        dyadic(wanted.max(least).max(self.step).max(1e-200))
+        dyadic(wanted.max(least).max(self.split.least_spacing).max(1e-200))
+    }
+
+    /// The mass of the lightest cells that are kept.
+    fn cut(&self) -> f64 {
+        if self.split.has_gaps { Truncation::USUAL.cut } else { CUT }
     }
 
     /// Whether the sum is a comb that is no count. Under a parent with a density it is to pass for one too.
