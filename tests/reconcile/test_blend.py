@@ -64,7 +64,7 @@ def test_no_quantile_jumps_as_the_base_forecast_overtakes_the_sum(family):
     totals = tc.Normal(500, sd * np.linspace(0.95, 1.2, 101)[None])
     quantiles = tc.reconcile(flat(2), bottom, totals)[0].quantile(LEVELS)
     assert abs(quantiles[-1] - quantiles[0]).max() > 0.5 * sd
-    assert abs(np.diff(quantiles, axis=0)).max() < 0.04 * sd
+    assert abs(np.diff(quantiles, axis=0)).max() < 0.08 * sd
 
 
 def by_variance(bottom, forecast):

@@ -16,6 +16,8 @@ const MOST_CURVATURE: f64 = 1.0;
 /// The same in a cell lighter than `FAINT` times the error allowed, which matters only to totals that are far out and rare.
 const MOST_FAINT_CURVATURE: f64 = 4.0;
 const FAINT: f64 = 1e-3;
+/// A listed density has a slope of its own, unseen, which multiplies the curvature by up to about this.
+const OWN_SLOPE: f64 = 3.0;
 /// Within this many standard deviations of an end, a density is a pure power.
 const PURE_POWER: f64 = 1e-3;
 /// A pole is followed no nearer than this many standard deviations, which bounds the work at tiny shapes.
@@ -113,6 +115,8 @@ impl Cells {
             ln_total = measure.law.log_mgf(theta) - theta * origin;
         }
         ln_total += self.ln_rest;
+        let values = self.measure.support + Interval::point(-origin);
+        bounds = Interval::new(values.nearest(bounds.lo), values.nearest(bounds.hi));
         for &(x, ln_mass, _) in &self.atoms {
             ln_total = ln_total.max(ln_mass + theta * (x - origin));
             bounds = Interval::new(bounds.lo.min(x - origin), bounds.hi.max(x - origin));
@@ -149,7 +153,7 @@ impl Cells {
 
     /// Chooses the points that stand for the weighted values in `window`, under the last tilt.
     pub fn choose(&mut self, window: Interval, detail: Detail) {
-        let (window, theta) = (window.times(1.0 / self.weight), self.theta);
+        let (window, theta, half) = (window.times(1.0 / self.weight), self.theta, 0.5 * self.measure.step);
         let (scale, ln_total, ln_cut) =
             (self.weight / detail.spacing, self.tilted.1 - self.ln_rest, detail.cut.ln());
         self.chosen.clear();
@@ -163,7 +167,7 @@ impl Cells {
             // A tilted density has one mode or none, so away from its mean it is highest at an end of the cell.
             let holds_mean = !is_listed && cell.lo <= self.tilted.0.mean && self.tilted.0.mean <= cell.hi;
             let ln_mass = if ends[0] > ends[1] { ends[0] } else { ends[1] } + cell.ln_width - ln_total;
-            if (ln_mass < ln_cut && !holds_mean) || cell.hi < window.lo || cell.lo > window.hi {
+            if (ln_mass < ln_cut && !holds_mean) || cell.hi - half < window.lo || cell.lo + half > window.hi {
                 continue;
             }
             if !self.is_fine(index as usize, ends[1] - ends[0], ln_mass, scale.abs(), detail)
@@ -227,7 +231,10 @@ impl Cells {
         let allowed =
             |curvature: f64| curvature <= most && CURVATURE_ERROR * curvature * mass <= detail.error;
         let curvature = rise * rise + drift * drift;
-        allowed(curvature) && (is_listed || allowed(curvature + measure.bend(cell).abs()))
+        if is_listed {
+            return curvature <= most && CURVATURE_ERROR * OWN_SLOPE * curvature * mass <= detail.error;
+        }
+        allowed(curvature) && allowed(curvature + measure.bend(cell).abs())
     }
 
     /// The index of a cell's lower half. It is divided at the roundest weighted value in it, if it can be.

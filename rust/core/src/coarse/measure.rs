@@ -41,7 +41,7 @@ pub(super) struct Measure {
     pub extent: Interval,
     /// How the mass grows from each end of a continuous support.
     powers: (f64, f64),
-    support: Interval,
+    pub support: Interval,
     density: Density,
 }
 

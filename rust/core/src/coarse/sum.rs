@@ -12,7 +12,7 @@ use crate::segment::{Segment, with_total};
 use crate::sum::{Accuracy, Sum, merge_all, most_points, refinement};
 
 /// The error in the CDF near a corner or a jump, for each unit of the sixth difference.
-const CORNER_ERROR: f64 = 0.01;
+const CORNER_ERROR: f64 = 0.015;
 /// The share of the tolerance that the grid may use, and that each summand's cells may.
 const GRID_SHARE: f64 = 0.25;
 const CELL_SHARE: f64 = 0.25;

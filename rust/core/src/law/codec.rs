@@ -3,6 +3,7 @@
 use super::{Beta, Binomial, Gamma, Inflated, LARGEST_COUNT, Law, NegativeBinomial, Normal};
 use super::{Piecewise, Point, Table, check};
 use crate::error::{Error, Result};
+use crate::lattice::WIDEST;
 use crate::segment::Segment;
 
 // Each family's code.
@@ -61,15 +62,24 @@ impl Law {
             }
             (BINOMIAL, &[trials, p, q]) => Binomial::with_complement(trials, p, q),
             (NORMAL, &[mean, sd]) => Normal::law(mean, sd),
+            // A tilt can take the scale below what a user may give.
+            (GAMMA, &[shape, scale]) if scale > 0.0 && scale < 1.0 => {
+                Gamma::law(shape, 1.0).map(|_| Self::Gamma(Gamma { shape, scale }))
+            }
             (GAMMA, &[shape, scale]) => Gamma::law(shape, scale),
             (BETA, &[a, b]) => Beta::law(a, b),
             (TABLE, &[start, ref mass @ ..]) if is_count(start) => Table::checked(start as i64, mass),
             (PIECEWISE, &[whole, ref rest @ ..]) if rest.len() % 4 == 0 => {
                 let segments =
                     rest.as_chunks().0.iter().map(|&[lo, hi, mass, lean]| Segment { lo, hi, mass, lean });
-                // A narrow count is always stored as a table: as segments, a few numbers would decode to thousands.
-                match Piecewise::checked(segments.collect(), whole != 0.0)? {
+                let segments: Vec<Segment> = segments.collect();
+                let is_rounded = segments.iter().all(|s| {
+                    [s.lo, s.hi].map(|x| x.abs().fract()) == [if s.is_atom() { 0.0 } else { 0.5 }; 2]
+                });
+                // A narrow count is always stored as a table, and only a very wide one was ever left unrounded.
+                match Piecewise::checked(segments, whole != 0.0)? {
                     Law::Table(_) => Err(malformed()),
+                    law if law.is_whole() && !is_rounded && law.width(0.0) <= WIDEST => Err(malformed()),
                     law => Ok(law),
                 }
             }

@@ -9,7 +9,7 @@ use crate::law::Law;
 /// Means that miss by more standard deviations are no rounding error: the children cannot follow the parent.
 const WORST_MISS: f64 = 0.1;
 /// Means that miss by less than this share of the parent's differ only by rounding.
-const ROUNDING: f64 = 1e-12;
+const ROUNDING: f64 = 1e-11;
 
 impl Split<'_> {
     /// The grid leaves the means adding up only to its tolerance; this shares out the difference by variance.
@@ -20,9 +20,10 @@ impl Split<'_> {
         let moments_of = |laws: &[Law]| laws.iter().map(|law| law.moments(0.0)).collect::<Vec<_>>();
         let moments = moments_of(&laws);
         let sum = added(&moments);
-        let misses =
-            |found: f64, sds: f64| !((mean - found).abs() <= sds * sum.sd() + 1e-9 * mean.abs() + 1e-300);
-        if (mean - sum.mean).abs() <= ROUNDING * mean.abs() {
+        // Under a known total the children may be as narrow as the grid, whose errors follow the sum's own spread.
+        let sd = sum.sd().max(self.total.moments(0.0).sd());
+        let misses = |found: f64, sds: f64| !((mean - found).abs() <= sds * sd + 1e-9 * mean.abs() + 1e-300);
+        if (mean - sum.mean).abs() <= ROUNDING * (mean.abs() + f64::from(self.total.is_whole())) {
             return Ok(laws);
         }
         if misses(sum.mean, WORST_MISS) {

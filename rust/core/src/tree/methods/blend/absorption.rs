@@ -70,8 +70,10 @@ impl Limiter {
                     let root = sum.solve_near(total, start, LEEWAY)?;
                     Some((Root { moments: Moments { mean: total, ..root.moments }, ..root }, weight))
                 };
-                let points: Option<Vec<_>> =
-                    own.var.is_finite().then(|| HERMITE.into_iter().map(point).collect()).flatten();
+                // Only one child's tail may reach into a gap, and holding it would put the totals there out of reach.
+                let points: Option<Vec<_>> = (own.var.is_finite() && !sum.may_have_gaps())
+                    .then(|| HERMITE.into_iter().map(point).collect())
+                    .flatten();
                 Ok(self.limits(upward, node, &points.unwrap_or_default()))
             })?;
             for (node, limits) in nodes.into_iter().zip(found) {
