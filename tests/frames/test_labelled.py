@@ -88,6 +88,16 @@ def test_a_time_has_many_spellings(time):
     assert labelled().select("Bath", time=time).mean()["mean"].to_list() == [9]
 
 
+def test_a_day_or_a_month_stands_for_all_the_times_in_it():
+    hours = pd.date_range("2025-03-29", periods=72, freq="h", tz="Europe/London").to_pydatetime()
+    bath = labelled(list(hours)).select("Bath")
+    assert len(bath.select(time="2025-03-29")) == 24
+    assert len(bath.select(time=date(2025, 3, 30))) == 23
+    assert len(bath.select(time=slice("2025-03-29", "2025-03-30"))) == 47
+    assert len(bath.select(time="2025-03")) == 71
+    assert len(bath.select(time="2025-03-29 00:00")) == 1
+
+
 def test_slices_of_time_hold_both_ends():
     bath = labelled().select("Bath")
     assert bath.select(time=slice("2025-03-04", "2025-03-06")).keys["ds"].to_list() == DAYS[1:4]
@@ -123,7 +133,7 @@ def test_draws_add_up_across_selections():
 
 
 def test_draws_made_in_blocks_are_all_different(monkeypatch):
-    monkeypatch.setattr("tiltcast._frames.labelled.contents._VALUES_AT_ONCE", 30 * 7)
+    monkeypatch.setattr("tiltcast._reconcile.forecast._DRAWN_AT_ONCE", 30 * 7)
     draws = labelled().sample(20, seed=1)
     assert np.unique(draws, axis=1).shape == (30, 20)
 

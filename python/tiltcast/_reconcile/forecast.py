@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from math import prod
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from tiltcast import _core
 from tiltcast._base.arguments import Floats
 from tiltcast._base.cached import cached_property
 from tiltcast._base.errors import LimitError
+from tiltcast._base.limits import MOST_VALUES, check_size
 from tiltcast._base.locations import explained
 from tiltcast._base.problem import STATUSES
 from tiltcast._base.threads import thread_count
@@ -30,6 +32,8 @@ from tiltcast._views.densities import draw_densities
 from tiltcast._views.style import node_of, step_of
 
 _T = TypeVar("_T")
+# Where a few cells must be picked from draws of the whole hierarchy, those are made 256 MiB at a time.
+_DRAWN_AT_ONCE = 2**25
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,9 +231,30 @@ class Forecast(Distribution):
         if not self.is_coherent:
             return super()._draw(seed, draws)
         self._call(lambda threads: self._solution.draw(seed, draws, threads))
+        return self._draws_are_whole
+
+    @property
+    def _draws_are_whole(self) -> bool:
         problem = self._solution.problem
         weights = problem.edges[2]
         return bool(problem.leaves.is_whole().all() and (weights == np.round(weights)).all())
+
+    def _sample_cells(self, positions: NDArray[np.intp], n: int, seed: int) -> NDArray[Any]:
+        """Joint draws at these flat positions. A cell's do not depend on which others are asked for."""
+        cells = prod(self._shape)
+        if self._solution.draws_nodes_apart:
+            steps = cells // len(self)
+            nodes, rows = np.unique(positions // steps, return_inverse=True)
+            check_size(len(nodes) * steps * n, MOST_VALUES, "draws")
+            out = np.empty((len(nodes), steps, n))
+            self._call(lambda threads: self._solution.draw_nodes(seed, nodes.astype(np.int64), out, threads))
+            drawn = out[rows, positions % steps]
+            return drawn.astype(np.int64) if self._draws_are_whole else drawn
+        most, blocks = max(_DRAWN_AT_ONCE // cells, 1), []
+        for block, start in enumerate(range(0, max(n, 1), most)):
+            size = min(most, n - start)
+            blocks.append(self.sample(size, seed=seed ^ (block << 32)).reshape(cells, size)[positions])
+        return np.hstack(blocks)
 
     def _subset(self, places: NDArray[np.int64], names: tuple[str, ...] | None) -> Distribution:
         upper = self._upper._batch

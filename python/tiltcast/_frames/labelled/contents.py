@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import prod
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
@@ -22,8 +21,6 @@ from tiltcast._reconcile import Forecast
 from tiltcast._views.report import joined
 
 ORDER = "order"
-# A few rows of a large hierarchy are picked from draws of all of it, which are made 256 MiB at a time.
-_VALUES_AT_ONCE = 2**25
 
 
 class Piece(NamedTuple):
@@ -107,15 +104,9 @@ class Contents:
         check_size(len(rows) * count, MOST_VALUES, "draws")
         parts = []
         for group, own in self.by_group(rows):
-            cells, first_seed = prod(group.forecast.shape), seed ^ zlib.crc32(group.title.encode())
-            most, positions = max(_VALUES_AT_ONCE // cells, 1), self.positions[rows[own]]
-            blocks = []
-            for block, start in enumerate(range(0, max(count, 1), most)):
-                size = min(most, count - start)
-                with named(group.title):
-                    drawn = group.forecast.sample(size, seed=first_seed ^ (block << 32))
-                blocks.append(drawn.reshape(cells, size)[positions])
-            parts.append(np.hstack(blocks))
+            own_seed = seed ^ zlib.crc32(group.title.encode())
+            with named(group.title):
+                parts.append(group.forecast._sample_cells(self.positions[rows[own]], count, own_seed))
         return np.vstack(parts)
 
 

@@ -74,7 +74,8 @@ class LabelledForecast:
         Args:
             node: A node's name, such as `"North/York"`, or its last label if no other name ends in it.
             level: One of `levels`, or its last column.
-            time: A time, in any usual spelling, or a `slice` of times with both ends included.
+            time: A time, in any usual spelling, or a `slice` of times with both ends included. A day or a
+                month stands for all the times in it.
             **labels: Values of key columns. Level columns pick the highest nodes that have those labels:
                 `region="North"` is the region, and with `level="shop"` its shops.
 

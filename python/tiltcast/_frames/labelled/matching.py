@@ -71,23 +71,23 @@ class Timeline:
             return None
 
     def find(self, wanted: Any, name: str) -> NDArray[np.bool_]:
-        """Which of `values` are this time, or lie in this slice, both ends included."""
-        points = self.points
-        if not isinstance(wanted, slice):
-            point = self.point(wanted)
-            if point is None or not (found := points == point).any():
-                raise self.unknown(wanted, name)
-            return np.asarray(found)
-        if wanted.step is not None:
+        """Which of `values` are this time, or lie in this slice, both ends included.
+
+        As in pandas, a day or a month stands for all the times in it.
+        """
+        first, last = (wanted.start, wanted.stop) if isinstance(wanted, slice) else (wanted, wanted)
+        if isinstance(wanted, slice) and wanted.step is not None:
             raise InputError(f"A slice of {name!r} takes no step")
+        points = self.points
         found = np.ones(len(points), bool)
-        for end, keeps in ((wanted.start, np.greater_equal), (wanted.stop, np.less_equal)):
+        for end, keeps in ((first, np.greater_equal), (last, np.less_equal)):
             if end is not None:
                 if (point := self.point(end)) is None:
                     raise self.unknown(end, name)
-                found &= keeps(points, point)
+                unit = _unit(end) if isinstance(self.values[0], date) else None
+                found &= keeps(points if unit is None else points.astype(f"datetime64[{unit}]"), point)
         if not found.any():
-            raise self.unknown(wanted.stop if wanted.start is None else wanted.start, name)
+            raise self.unknown(last if first is None else first, name)
         return found
 
     def unknown(self, wanted: Any, name: str) -> InputError:
@@ -98,6 +98,12 @@ class Timeline:
         return InputError(
             f"There is no {name} {show(wanted)!r}; the nearest are {listing(shown[i] for i in nearest)}"
         )
+
+
+def _unit(value: Any) -> str | None:
+    if isinstance(value, str):
+        return {len("2024"): "Y", len("2024-01"): "M", len("2024-01-31"): "D"}.get(len(value))
+    return "D" if type(value) is date else None
 
 
 def _moment(value: Any, zone: Any) -> np.datetime64:

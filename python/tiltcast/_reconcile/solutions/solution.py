@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 from tiltcast import _core
 from tiltcast._base.arguments import Floats
-from tiltcast._base.problem import Problem
+from tiltcast._base.problem import Indices, Problem
 from tiltcast._reconcile.storage.container import Arrays
 from tiltcast._reconcile.storage.fields import Fields
 
@@ -29,6 +29,8 @@ class Solution(ABC):
     """Its name in saved files, so it never changes."""
     dependence: ClassVar[str] = "independent"
     """How the leaves' base forecasts were taken to move together."""
+    draws_nodes_apart: ClassVar[bool] = False
+    """Whether it has `draw_nodes`."""
 
     def __init__(self, problem: Problem, aggregates: Aggregates) -> None:
         self.problem, self.aggregates = problem, aggregates
@@ -40,6 +42,10 @@ class Solution(ABC):
     @abstractmethod
     def draw(self, seed: int, out: Floats, threads: int) -> None:
         """Fills `out`, shaped (nodes, steps, draws), with joint draws."""
+
+    def draw_nodes(self, seed: int, nodes: Indices, out: Floats, threads: int) -> None:
+        """Fills `out` with the rows that `draw` gives these sorted nodes, without drawing the others."""
+        raise NotImplementedError
 
     def arrays(self) -> Arrays:
         """What must be saved or pickled beside the problem and the aggregates."""
