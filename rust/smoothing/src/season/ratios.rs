@@ -12,8 +12,8 @@ const MEMORY_CYCLES: f64 = 2.5;
 const MEMORY_STEPS: f64 = 30.0;
 /// A ratio further than this many mean deviations from its position's mean is pulled in.
 const OUTLIER: f64 = 3.0;
-/// A position is closed if it saw nothing where this many events were due.
-const EVENTS_DUE: f64 = 6.0;
+/// A position is closed if the chance that any would be all zeros by accident is under `exp(−this)`.
+const SURPRISE: f64 = 8.0;
 /// The share of its last slope at which the moving average is continued to the ends.
 const END_SLOPE: f64 = 0.8;
 
@@ -77,11 +77,14 @@ impl Ratios {
                 .collect()
         };
         let mut means: Vec<f64> = means_of(&ratios);
+        let open_visits: usize =
+            visits.iter().zip(&means).filter(|(_, mean)| **mean > 0.0).map(|(visits, _)| visits).sum();
+        let events = ratios.iter().filter(|&&ratio| ratio > 0.0).count();
+        let surprise_of_zero =
+            -((open_visits.saturating_sub(events) as f64 + 0.5) / (open_visits + 1) as f64).ln();
+        let needed = SURPRISE + (count as f64).ln();
         let is_closed = (0..count)
-            .map(|p| {
-                means[p] == 0.0
-                    && visits[p] as f64 * -(1.0 - occurrence).ln().max(-3.0) > EVENTS_DUE.min(count as f64)
-            })
+            .map(|p| means[p] == 0.0 && visits[p] > 1 && visits[p] as f64 * surprise_of_zero > needed)
             .collect();
         let raw = ratios.clone();
         for _ in 0..3 {

@@ -23,8 +23,10 @@ const NONE_PRIOR: f64 = 2.0;
 const FEW_CYCLES: f64 = 2.0;
 /// A harmonic's noise is pooled with its neighbours', which together count as this many cycles.
 const NEIGHBOUR_CYCLES: f64 = 10.0;
-/// A lone position stands out once its squared gap is this many times its own and the usual variance together.
-const SPECIAL_EVIDENCE: f64 = 4.0;
+/// A lone position stands out once its squared gap is this many times its own variance,
+const OWN_DOUBT: f64 = 4.0;
+/// and this many times the usual one besides: among hundreds of positions, some look steady by chance.
+const USUAL_DOUBT: f64 = 20.0;
 /// It must also be this many times above or below its neighbours. Milder holidays act like a weekend, and so
 /// would count twice when they fall on one.
 const LEAST_SPECIAL: f64 = 1.8;
@@ -162,7 +164,7 @@ fn add_specials(profile: &mut Profile, ratios: Option<&Ratios>, parents: &[&Prof
         if let Some(ratios) = ratios.filter(|ratios| !ratios.variances[position].is_nan() && *factor > CLOSED)
         {
             let gap = ratios.means[position] - special * *factor;
-            let doubt = SPECIAL_EVIDENCE * (ratios.variances[position] + usual_variance);
+            let doubt = OWN_DOUBT * ratios.variances[position] + USUAL_DOUBT * usual_variance;
             let is_large =
                 special != 1.0 || (ratios.means[position] / *factor).ln().abs() > LEAST_SPECIAL.ln();
             if is_large && gap * gap > doubt {
