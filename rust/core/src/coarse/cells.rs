@@ -27,6 +27,9 @@ const NARROWEST: f64 = 1e-13;
 /// The share of a cell's width by which rounding may carry it over a grid line.
 const SLACK: f64 = 1e-6;
 
+/// About the cells that one band makes of a bell. Room is made for them at once, as they are large to move.
+const USUAL_CELLS: usize = 256;
+
 /// How finely a distribution is to be divided.
 #[derive(Clone, Copy, Debug)]
 pub struct Detail {
@@ -72,7 +75,8 @@ impl Cells {
             _ => (law, Vec::new(), 1.0),
         };
         let measure = Measure::new(body, origin);
-        let cells = Vec::from_iter(measure.is_listed.then(|| measure.root(measure.extent)));
+        let mut cells = Vec::with_capacity(if matches!(body, Law::Point(_)) { 1 } else { USUAL_CELLS });
+        cells.extend(measure.is_listed.then(|| measure.root(measure.extent)));
         Self {
             roots: (0..cells.len() as u32).collect(),
             cells,

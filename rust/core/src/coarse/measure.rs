@@ -185,19 +185,17 @@ impl Measure {
 
     /// The cell shrinks to what it holds, so that a lone atom needs no more dividing.
     fn of_segments(&self, law: &Piecewise, lo: f64, hi: f64, [from, to]: [usize; 2]) -> Cell {
-        let mut cell = Cell { lo, hi, segments: [from as u32, to as u32], ..Cell::default() };
+        let cell = Cell { lo, hi, segments: [from as u32, to as u32], ..Cell::default() };
         let own = &law.segments()[from..to];
-        let mass = match own {
-            [] => 0.0,
-            [first, inner @ .., last] => {
-                self.part(first, &cell).mass + crate::segment::total(inner) + self.part(last, &cell).mass
-            }
-            [only] => self.part(only, &cell).mass,
+        let Some((first, rest)) = own.split_first() else {
+            return Cell { ln_ends: [f64::NEG_INFINITY; 2], ..cell };
         };
-        if let (Some(first), Some(last)) = (own.first(), own.last()) {
-            (cell.lo, cell.hi) = (self.part(first, &cell).lo, self.part(last, &cell).hi);
-        }
-        Cell { ln_ends: [mass.ln(); 2], ..cell }
+        let first = self.part(first, &cell);
+        let (mass, hi) = rest.split_last().map_or((first.mass, first.hi), |(last, inner)| {
+            let last = self.part(last, &cell);
+            (first.mass + crate::segment::total(inner) + last.mass, last.hi)
+        });
+        Cell { lo: first.lo, hi, ln_ends: [mass.ln(); 2], ..cell }
     }
 
     /// A table's probabilities between two halves.

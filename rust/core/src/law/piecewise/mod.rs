@@ -101,7 +101,7 @@ impl Piecewise {
             segments = segment::with_total(segments, 1.0);
         }
         Ok(Law::Piecewise(Self {
-            summaries: Summaries::for_count(segments.len()),
+            summaries: Summaries::for_segments(segments.len(), whole),
             segments: segments.into(),
             whole,
         }))

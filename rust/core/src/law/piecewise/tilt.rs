@@ -16,6 +16,8 @@ const GENTLE: f64 = 0.25;
 const LN_SINH: [f64; 5] = [1.0 / 6.0, -1.0 / 180.0, 1.0 / 2835.0, -1.0 / 37800.0, 1.0 / 467_775.0];
 /// With fewer segments than this, a summary would take more memory than they do.
 const FEWEST_SUMMARISED: usize = 256;
+/// A wide count gets the coarser one sooner, since each band of its parent tilts it several times.
+const FEWEST_IN_A_COUNT: usize = 48;
 /// The steps in the coarser summary and the finer.
 const SUMMARY_STEPS: [f64; 2] = [1024.0, 8192.0];
 /// Up to this change in the log weight across one step, a summary's moments are right to 2e-10.
@@ -30,8 +32,8 @@ pub(super) struct Summaries {
 }
 
 impl Summaries {
-    pub(super) fn for_count(segments: usize) -> Option<Arc<Self>> {
-        (segments >= FEWEST_SUMMARISED).then(Arc::default)
+    pub(super) fn for_segments(segments: usize, whole: bool) -> Option<Arc<Self>> {
+        (segments >= if whole { FEWEST_IN_A_COUNT } else { FEWEST_SUMMARISED }).then(Arc::default)
     }
 }
 
@@ -60,7 +62,8 @@ impl Piecewise {
         let level =
             SUMMARY_STEPS.iter().position(|steps| theta.abs() * support.width() <= SUMMARY_TILT * steps)?;
         let spacing = support.width() / SUMMARY_STEPS[level];
-        if !(self.own_moments().sd() > spacing && spacing > 1e-10 * support.lo.abs()) {
+        let is_worthwhile = level == 0 || self.segments.len() >= FEWEST_SUMMARISED;
+        if !(is_worthwhile && self.own_moments().sd() > spacing && spacing > 1e-10 * support.lo.abs()) {
             return None;
         }
         let grid = summaries.grids[level].get_or_init(|| self.summary(spacing));
