@@ -38,7 +38,8 @@ fn convolutions() {
         // Its plans and buffers are made beforehand, as ours are cached.
         let (size, mut planner) = (tiltcast_fft::size(length, length, &range), RealFftPlanner::<f64>::new());
         let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
-        let (mut input, mut spectra) = (vec![0.0; size], [forward.make_output_vec(), forward.make_output_vec()]);
+        let (mut input, mut spectra) =
+            (vec![0.0; size], [forward.make_output_vec(), forward.make_output_vec()]);
         let (mut scratch, mut inverse_scratch) = (forward.make_scratch_vec(), inverse.make_scratch_vec());
         let mut theirs = || {
             for spectrum in &mut spectra {
@@ -63,7 +64,8 @@ fn solves() {
         let entry = |i: usize, j: usize| 0.5f64.powi(i.abs_diff(j) as i32);
         let rows: Vec<f64> = (0..order * order).map(|k| entry(k / order, k % order)).collect();
         let (matrix, ones) = (Mat::from_fn(order, order, entry), Mat::from_fn(order, 1, |_, _| 1.0));
-        let ours = || cholesky::Cholesky::new(order, rows.clone()).expect("it is definite").solve(vec![1.0; order]);
+        let ours =
+            || cholesky::Cholesky::new(order, rows.clone()).expect("it is definite").solve(vec![1.0; order]);
         let theirs = || matrix.llt(Side::Lower).expect("it is definite").solve(&ones);
         assert!((ours()[0] - theirs()[(0, 0)]).abs() < 1e-12);
         let (ours, theirs) = (time(ours), time(theirs));
