@@ -149,3 +149,18 @@ def test_zoned_hours_of_the_future_fall_in_their_local_days():
     options = {"regressors": "fair", "future": table[~is_past], "model": tc.models.Smoothing(None)}
     forecast = tc.forecast(table[is_past], ["site"], every="day", horizon=3, **options)
     assert_allclose(means_of(forecast, "Total"), [720, 2160, 720], rtol=0.05)
+
+
+@pytest.mark.parametrize("frequency", ["MS", "QS", "YS"])
+def test_one_negative_value_leaves_the_means_alone(frequency):
+    table = visits(pd.date_range("1990", periods=30, freq=frequency), {"a": 90, "b": 400})
+    table.loc[3, "y"] = -2
+    assert_allclose(means_of(tc.forecast(table, ["site"], horizon=4), "Total"), 490, rtol=0.08)
+
+
+@pytest.mark.parametrize("orders", [(), 7])
+def test_a_lone_series_keeps_its_base_means(orders):
+    table = visits(DAYS, {"a": 25}).drop(columns="site")
+    base = tc.models.Smoothing(7).fit(table["y"]).forecast(7)
+    forecast = tc.forecast(table, None, horizon=7, orders=orders).distribution[-7:]
+    assert_allclose(forecast.mean(), base.mean(), rtol=1e-6)

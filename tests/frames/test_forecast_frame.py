@@ -198,7 +198,7 @@ CELL = IS_B & (pl.col("ds") == date(2024, 1, 9))
         (SALES.filter(ds=START), {}, "more than one time"),
         (SALES, {"every": "year"}, "one whole year"),
         (SALES, {"orders": [3], "horizon": 4}, "must divide"),
-        (SALES, {"hierarchy": None}, "nothing to reconcile"),
+        (SALES, {"hierarchy": None}, "duplicate rows"),
         (SALES, {"target": "sales"}, "no column 'sales'"),
         (SALES, {"horizon": 10**12}, "limit"),
     ],

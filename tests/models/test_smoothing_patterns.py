@@ -171,3 +171,50 @@ def test_a_tiny_history_gives_a_wide_forecast_near_it(y):
     forecast = Smoothing().fit(y).forecast(3)
     assert_allclose(forecast.mean(), 41, rtol=0.08)
     assert (forecast.var() >= 35).all()
+
+
+@pytest.mark.parametrize("steps", [3, 4, 7])
+def test_a_collapse_is_no_slope(random, steps):
+    forecast = Smoothing().fit(random.poisson([600] * 150 + [40] * steps, (20, 150 + steps))).forecast(28)
+    assert (forecast[:, -1].quantile(0.98) >= 40).all()
+    assert 25 < np.median(forecast.mean()[:, -1]) < 100
+
+
+@pytest.mark.parametrize("last", [2e3, 1e6, 1e12])
+def test_a_mistyped_last_value_moves_little(random, last):
+    y = random.poisson(80, (20, 120)).astype(float)
+    y[:, -1] = last
+    assert_allclose(Smoothing(7).fit(y).forecast(14).mean().mean(axis=0), 80, rtol=0.1)
+
+
+@pytest.mark.parametrize("at", [0, 60, -2, -1])
+def test_one_event_leaves_zero_the_likeliest(at):
+    y = np.zeros(120)
+    y[at] = 6
+    chances = Smoothing().fit(y).forecast(5).cdf(0)
+    assert ((chances > 0.7) & (chances < 1)).all()
+
+
+def test_a_few_close_counts_are_not_taken_as_steady(random):
+    forecast = Smoothing().fit(random.poisson(70, (300, 10))).forecast(1)
+    assert (forecast.var() > 0.6 * forecast.mean()).all()
+
+
+def test_an_unknown_effect_is_not_extrapolated(random):
+    price = random.choice([19.98, 20.0], (30, 150, 1))
+    forecast = Smoothing().fit(random.poisson(60, (30, 150)), regressors=price).forecast(1, regressors=[15])
+    assert_allclose(forecast.mean(), 60, rtol=0.15)
+    assert (forecast.var() > 3 * 60).all()
+
+
+def test_real_values_scale_with_their_lengths(random):
+    lengths = np.resize([31, 28, 31, 30], 44)
+    y = lengths * random.normal([[-3], [0.2]], 0.05, (2, 44))
+    fitted = Smoothing(None).fit(y[:, :36], lengths=lengths[:36]).update(y[:, 36:40], lengths=lengths[36:40])
+    assert_allclose(fitted.forecast(4, lengths=lengths[40:]).mean(), [[-3], [0.2]] * lengths[40:], atol=1.5)
+    assert_allclose(np.nanstd(fitted.residuals), 1.5, rtol=0.3)
+
+
+def test_a_rate_that_was_always_zero_may_not_stay_so():
+    mean = Smoothing().fit([[0.0] * 8, [0.05, 0.1] * 4]).forecast(1).mean()[0, 0]
+    assert 0 < mean < 0.05 / 8

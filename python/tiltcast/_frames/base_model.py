@@ -51,7 +51,11 @@ class Prepared:
             kinds: tuple[Support, ...] = ("proportion" if history.is_rates else "count", "nonnegative")
             model.support = support_of(history.values, kinds)
         _refuse_outside(history, model.support, RULES[model.support])
-        lengths = None if history.is_rates or order > 1 else history.step_lengths(horizon)
+        lengths = (
+            None
+            if history.is_rates or model.support == "proportion" or order > 1
+            else history.step_lengths(horizon)
+        )
         if lengths is not None:
             first = np.broadcast_to(
                 lengths[:, None], (1 if regressors is None else len(regressors), len(lengths), 1)

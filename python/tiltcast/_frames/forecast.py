@@ -36,7 +36,7 @@ def forecast(
     cumulative: bool = False,
     regressors: str | Sequence[str] = (),
     future: Any = None,
-    orders: Sequence[int] = (),
+    orders: int | Sequence[int] = (),
     model: Model | Mapping[int, Model] | None = None,
     method: str | None = None,
     dependence: Literal["fitted", "independent"] | None = None,
@@ -53,8 +53,7 @@ def forecast(
     Args:
         frame: A pandas, Polars or PyArrow table with a row for each leaf and time. The times are evenly
             spaced dates or whole numbers.
-        hierarchy: As in `reconcile_forecasts`, or None for a lone series (one for each `by` group) with
-            `orders`.
+        hierarchy: As in `reconcile_forecasts`, or None for a lone series (one for each `by` group).
         horizon: How many steps to forecast.
         target: The column to forecast: counts, amounts or real values, or rates if there is a `weight`.
         per: A column of exposures. The rate `target / per` is forecast.
@@ -109,7 +108,7 @@ def forecast_frame(
     cumulative: bool = False,
     regressors: str | Sequence[str] = (),
     future: Any = None,
-    orders: Sequence[int] = (),
+    orders: int | Sequence[int] = (),
     model: Model | Mapping[int, Model] | None = None,
     method: str | None = None,
     dependence: Literal["fitted", "independent"] | None = None,

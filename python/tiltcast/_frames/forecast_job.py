@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -29,9 +29,10 @@ from tiltcast.models._smoothing.context import FittedInContext
 Account = dict[str, Any]
 
 
-def temporal_orders(orders: Sequence[int]) -> list[int]:
+def temporal_orders(orders: int | Sequence[int]) -> list[int]:
     """Those above 1, longest first."""
-    return sorted({whole_number(order, "each of orders") for order in orders} - {1}, reverse=True)
+    given = orders if isinstance(orders, Iterable) else [orders]
+    return sorted({whole_number(order, "each of orders") for order in given} - {1}, reverse=True)
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,6 @@ class Job:
         if any(self.horizon % order for order in self.orders):
             raise InputError(
                 f"Each of the orders {self.orders} must divide the horizon, which is {self.horizon}"
-            )
-        if not (self.keys.node_columns or self.orders):
-            raise InputError(
-                "There is nothing to reconcile: give a hierarchy or its levels, or temporal orders"
             )
         if isinstance(self.model, Mapping) and (absent := {1, *self.orders} - set(self.model)):
             raise InputError(f"model has no entry for the orders {listing(sorted(absent))}")
@@ -98,7 +95,7 @@ class Job:
             else:
                 forecast, positions = (
                     self._steps(history, hierarchy, base),
-                    np.arange(len(nodes) * self.horizon),
+                    first * self.horizon + np.arange(len(nodes) * self.horizon),
                 )
         _, starts = self._blocks()
         length = history.sums.shape[1]
@@ -119,9 +116,14 @@ class Job:
 
     def _steps(self, history: History, hierarchy: Hierarchy, base: Base) -> Forecast:
         uppers = len(hierarchy.upper)
-        bottom, upper = base.forecast[uppers:], base.forecast[:uppers]
-        title, ahead = history.part.title, history.ahead
-        return self.solver(hierarchy, bottom, upper, title, ahead, base.residuals, base.carryover)
+        title, ahead, residuals, carryover = history.part.title, history.ahead, base.residuals, base.carryover
+        if self.keys.first_node:
+            # A lone series is the only leaf of a root with no forecast. That leaves it as it is, with paths.
+            doubled = (None if rows is None else np.tile(rows, (2, 1)) for rows in (residuals, carryover))
+            return self.solver(hierarchy, base.forecast, None, title, ahead, *doubled)
+        return self.solver(
+            hierarchy, base.forecast[uppers:], base.forecast[:uppers], title, ahead, residuals, carryover
+        )
 
     def _across_time(
         self, history: History, hierarchy: Hierarchy, base: Base, known: Floats | None
@@ -146,7 +148,7 @@ class Job:
         firsts = np.arange(0, len(keys), len(self._blocks()[0]))
         columns = {name: keys[name][firsts] for name in labels}
         for name in dict.fromkeys(name for one in sorted(accounts, key=len, reverse=True) for name in one):
-            values = np.concatenate([one.get(name, np.zeros(len(one["level"]))) for one in accounts])
+            values: Any = np.concatenate([one.get(name, np.zeros(len(one["level"]))) for one in accounts])
             if values.dtype.kind == "U":
                 texts, codes = np.unique(values, return_inverse=True)
                 values = text_series(texts.tolist(), codes, backend)

@@ -185,4 +185,4 @@ def _filled(grid: Floats) -> Floats:
     if np.array_equal(low, high, equal_nan=True):
         grid = np.broadcast_to(low, grid.shape)
     known = np.where(np.isnan(grid).all(axis=1, keepdims=True), 0, grid)
-    return np.where(np.isnan(grid), np.nanmedian(known, axis=1, keepdims=True), grid)
+    return np.asarray(np.where(np.isnan(grid), np.nanmedian(known, axis=1, keepdims=True), grid))

@@ -10,6 +10,7 @@ use crate::kinship::Kinship;
 use crate::level::{Bank, LANES};
 use crate::lifespan::{Lifespan, like_for_like};
 use crate::season::{Cycle, Season};
+use crate::spikes::cut_freak;
 use crate::spread::Evidence;
 use crate::structure::{Series, Structure};
 
@@ -46,6 +47,17 @@ pub fn fit(
     let is_amount = matches!(settings.support, Support::Count | Support::Nonnegative);
     let trims = is_amount && settings.trim_zeros;
     let lives = workers.map(rows.len(), |index| Ok(Lifespan::of(rows[index], trims)))?;
+    let event = match settings.support {
+        Support::Count => 1.0,
+        Support::Proportion => batch
+            .values
+            .iter()
+            .map(|rate| rate.min(1.0 - rate))
+            .filter(|&size| size > 0.0)
+            .reduce(f64::min)
+            .unwrap_or(0.0),
+        _ => 0.0,
+    };
     let series = |index: usize| {
         let leaves =
             kinship.members.get(index).filter(|_| batch.adds_up && is_amount && !lives[index].is_closed);
@@ -53,9 +65,12 @@ pub fn fit(
         let linked = like_for_like(rows[index], &leaves);
         let values = linked.as_ref().map_or(rows[index], |linked| &linked.values);
         let life = if linked.is_some() { Lifespan::of(values, trims) } else { lives[index] };
-        let series =
+        let mut series =
             Series::new(values, WorkingScale::of(values, settings.support), life, &batch.known, index);
-        Series { links: linked.map(|linked| linked.scales).unwrap_or_default(), ..series }
+        if settings.robust {
+            cut_freak(&mut series.values);
+        }
+        Series { links: linked.map(|linked| linked.scales).unwrap_or_default(), event, ..series }
     };
 
     let mut structures = vec![Structure::default(); rows.len()];

@@ -6,6 +6,7 @@ use crate::level::{self, Bank, LANES, State};
 use crate::noise::{Adjusted, normalise};
 use crate::season::{self, Season};
 use crate::shifts;
+use crate::spikes::without_spikes;
 use crate::spread::{Evidence, Past, Spread};
 use crate::structure::{Series, Structure};
 
@@ -20,7 +21,7 @@ const RELATIVES: f64 = 1.0;
 const STRONGEST_OBJECTION: f64 = 6.0;
 /// The least level forecast is this share of the mean of the latest observations.
 const FLOOR_SHARE: f64 = 0.02;
-/// A count that has never been seen is expected this many times over as many steps again.
+/// An event that has never been seen is expected this many times over as many steps again.
 const UNSEEN_EVENTS: f64 = 0.25;
 /// The level's gain for a series that has been all zeros, should it come to life between fits.
 const WAKING_GAIN: f64 = 0.2;
@@ -115,7 +116,7 @@ impl<'a> Draft<'a> {
         let level::Average { states, informed, gains, last_error } =
             level::average(bank, &adjusted.steps, &weights);
         let last_event = values.iter().rposition(|&value| value > 0.0).unwrap_or(0);
-        let floor = FLOOR_SHARE * observed_mean(&values[last_event.saturating_sub(10)..]);
+        let floor = FLOOR_SHARE * observed_mean(&without_spikes(&values[last_event.saturating_sub(10)..]));
         for (residual, t) in latest.filter(|(_, t)| *t >= informed) {
             // On the scale of its own time, where it can be compared with the leaves' residuals.
             let link = series.links.get(series.life.start + t).unwrap_or(&1.0);
@@ -144,7 +145,7 @@ impl<'a> Draft<'a> {
 /// The fit of a series that has shown nothing but zeros, from which the others start.
 fn all_zero(series: &Series, structure: &Structure, seasons: &[Season], settings: &Settings) -> Fit {
     let is_count = settings.support == Support::Count;
-    let level = if is_count { UNSEEN_EVENTS / observed(&series.values).count() as f64 } else { 0.0 };
+    let level = UNSEEN_EVENTS * series.event / observed(&series.values).count() as f64;
     let factors = |(season, profile): (&Season, &season::Profile)| match profile.factors.is_empty() {
         true => vec![1.0; season.cycle.positions],
         false => profile.factors.clone(),
@@ -154,8 +155,8 @@ fn all_zero(series: &Series, structure: &Structure, seasons: &[Season], settings
         state: State { level, ..State::default() },
         gains: State { level: WAKING_GAIN, ..State::default() },
         spread: Spread {
-            scale: 1.0,
-            power: if is_count { 1.0 } else { 2.0 },
+            scale: if series.event > 0.0 { series.event } else { 1.0 },
+            power: if series.event > 0.0 { 1.0 } else { 2.0 },
             least_dispersion: f64::from(is_count),
             ..Spread::default()
         },

@@ -2,7 +2,7 @@
 
 use crate::inputs::{Known, Settings, WorkingScale};
 use crate::level::{State, kept_positive};
-use crate::noise::{believed, trust_in};
+use crate::noise::{believed, slope_cap, trust_in};
 use crate::regression::Regression;
 use crate::season::{Cycle, nudge};
 use crate::spread::{HORIZONS, Spread, model_growth};
@@ -52,7 +52,7 @@ impl Fit {
         let season: f64 = seasons
             .map(|(&period, factors)| factors[Cycle::new(period, settings).position(elapsed + step)])
             .product();
-        season * known.length(step) * self.regression.effect(columns, step)
+        season * known.length(step) * self.regression.forecast(columns, step, self.scale.unit()).0
     }
 
     /// The mean and variance of each step of `known`, for series `index` after `elapsed` steps.
@@ -71,7 +71,8 @@ impl Fit {
             let level = kept_positive(now, straight, self.floor);
             let drifted = ((step + self.unseen) as f64 / cycle).floor() * self.season_gain * self.season_gain;
             let growth = (growth + drifted) * self.spread.excess_growth(step + self.unseen);
-            let variance = self.spread.scale * (level.max(now) * factor).powf(self.spread.power) * growth;
+            let variance = self.spread.scale * (level.max(now) * factor).powf(self.spread.power) * growth
+                + (level * factor).powi(2) * self.regression.forecast(&columns, step, self.scale.unit()).1;
             (self.scale.undo(level * factor), variance.max(self.spread.least_dispersion * level * factor))
         };
         paths.take(known.steps).enumerate().map(moments).collect()
@@ -104,7 +105,9 @@ impl Fit {
                 let is_capped = settings.robust && sd > 0.0 && self.occurrence > 0.0;
                 let cap = if is_capped { OUTLIER * sd / self.occurrence.sqrt() } else { f64::INFINITY };
                 let taken = trust_in(factor) * believed(error, self.last_error, cap);
-                self.state = self.state.corrected(&self.gains, taken);
+                let most = slope_cap(error, cap);
+                let slopes = self.state.corrected(&self.gains, taken.clamp(-most, most)).slopes;
+                self.state = State { slopes, ..self.state.corrected(&self.gains, taken) };
                 if self.season_gain > 0.0 {
                     let position = Cycle::new(settings.periods[0], settings).position(elapsed + step);
                     self.seasons[0][position] *=
@@ -123,7 +126,7 @@ impl Fit {
     pub fn width(settings: &Settings, columns: usize) -> usize {
         let positions: usize =
             settings.periods.iter().map(|&period| Cycle::new(period, settings).positions).sum();
-        25 + HORIZONS + 2 * columns + positions
+        25 + HORIZONS + 4 * columns + positions
     }
 
     /// The fit as `width` numbers.
@@ -146,6 +149,8 @@ impl Fit {
             ],
             &self.regression.coefficients,
             &self.regression.centres,
+            &self.regression.spans,
+            &self.regression.errors,
         ]
         .concat();
         row.extend(self.seasons.iter().flatten());
@@ -181,6 +186,8 @@ impl Fit {
             regression: Regression {
                 coefficients: (0..columns).map(|_| next()).collect(),
                 centres: (0..columns).map(|_| next()).collect(),
+                spans: (0..columns).map(|_| next()).collect(),
+                errors: (0..columns).map(|_| next()).collect(),
             },
             seasons: (settings.periods.iter())
                 .map(|&period| (0..Cycle::new(period, settings).positions).map(|_| next()).collect())

@@ -85,6 +85,11 @@ impl WorkingScale {
         }
     }
 
+    /// The relative change in a working value that is as large as the series itself.
+    pub fn unit(&self) -> f64 {
+        if self.sign > 0.0 && self.origin != 0.0 { 1.0 / DISTANT_ORIGIN } else { 1.0 }
+    }
+
     pub fn apply(&self, value: f64) -> f64 {
         self.origin + self.sign * value
     }

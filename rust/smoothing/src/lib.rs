@@ -15,6 +15,7 @@ mod regression;
 mod season;
 mod shifts;
 mod simd;
+mod spikes;
 mod spread;
 mod structure;
 

@@ -3,6 +3,7 @@
 //! No model is needed for that size, so all the models that are compared share one yardstick.
 
 use crate::inputs::{Settings, Support, observed, observed_mean, recency};
+use crate::spikes::without_spikes;
 
 /// The gain of the two-sided smoother that gives the local level: about ten steps on either side.
 const LOCAL_GAIN: f64 = 0.1;
@@ -21,8 +22,6 @@ const MEMORY_SHARE: f64 = 0.4;
 /// and this many steps more, so that a short history counts nearly in full.
 const MEMORY_STEPS: f64 = 15.0;
 
-/// A lone value counts in a local level as at most this many times what is around it.
-const SPIKE: f64 = 2.0;
 /// The loss of an error stops growing at this many caps, or one spike would drown all other evidence.
 const WORST_ERROR: f64 = 8.0;
 
@@ -110,19 +109,6 @@ pub fn trust_in(factor: f64) -> f64 {
     (factor / FULL_TRUST).min(1.0)
 }
 
-/// `values` with each lone spike cut down to `SPIKE` times its neighbours and the usual event together.
-pub fn without_spikes(values: &[f64]) -> Vec<f64> {
-    let (roots, events) = values
-        .iter()
-        .filter(|&&value| value > 0.0)
-        .fold((0.0, 0.0), |(sum, n), value| (sum + value.sqrt(), n + 1.0));
-    let usual = (roots / f64::max(events, 1.0)).powi(2);
-    let at = |t: usize| values.get(t).map_or(0.0, |value| value.max(0.0));
-    (0..values.len())
-        .map(|t| smaller(SPIKE * (larger(at(t.wrapping_sub(1)), at(t + 1)) + usual), values[t]))
-        .collect()
-}
-
 /// Raises positive values to a power.
 pub fn raise(values: &mut [f64], power: f64) {
     values.iter_mut().for_each(|value| *value = value.powf(power));
@@ -158,6 +144,12 @@ const PERSISTENCE: f64 = 0.5;
 pub fn believed(error: f64, previous: f64, cap: f64) -> f64 {
     let carried = PERSISTENCE * previous;
     larger(smaller(error, larger(carried, 0.0) + cap), smaller(carried, 0.0) - cap)
+}
+
+/// The most of `error` that reaches a slope. None does from twice the cap: that is a shift or a spike.
+#[inline(always)]
+pub fn slope_cap(error: f64, cap: f64) -> f64 {
+    larger(smaller(cap, 2.0 * cap - error.abs()), 0.0)
 }
 
 /// Huber's loss, doubled: the square up to `cap`, and straight from there to `WORST_ERROR`.

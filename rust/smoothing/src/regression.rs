@@ -14,6 +14,8 @@ const LEVEL_GAIN: f64 = 0.05;
 const ROUNDS: usize = 8;
 /// The prior sd of the effect of one sd of a regressor, in sds of the series, for a thinly known effect.
 const PRIOR_SD: f64 = 0.7;
+/// The prior sd of the log effect of a move beyond the values seen.
+const EXTRAPOLATED_SD: f64 = 0.25;
 /// No regressors multiply or divide a mean by more than `exp(this)`, however far they are extrapolated.
 const LARGEST_LOG_EFFECT: f64 = 7.0;
 
@@ -21,11 +23,16 @@ const LARGEST_LOG_EFFECT: f64 = 7.0;
 pub struct Regression {
     pub coefficients: Vec<f64>,
     pub centres: Vec<f64>,
+    /// The furthest that each regressor has been from its centre.
+    pub spans: Vec<f64>,
+    /// The standard error of each coefficient.
+    pub errors: Vec<f64>,
 }
 
 impl Regression {
     pub fn none(columns: usize) -> Self {
-        Self { coefficients: vec![0.0; columns], centres: vec![0.0; columns] }
+        let zeros = || vec![0.0; columns];
+        Self { coefficients: zeros(), centres: zeros(), spans: zeros(), errors: zeros() }
     }
 
     /// Fits `values ≈ level × factors × effect`. All the slices cover the same steps.
@@ -33,12 +40,13 @@ impl Regression {
         let (order, steps) = (columns.len(), values.len());
         // Measured from the first value, so that a constant's centre is exactly itself.
         let centre = |x: &&[f64]| x[0] + x.iter().map(|value| value - x[0]).sum::<f64>() / steps as f64;
-        let mut fit = Self { coefficients: vec![0.0; order], centres: columns.iter().map(centre).collect() };
+        let mut fit = Self { centres: columns.iter().map(centre).collect(), ..Self::none(order) };
         let centred: Vec<Vec<f64>> = columns
             .iter()
             .zip(&fit.centres)
             .map(|(x, centre)| x.iter().map(|x| x - centre).collect())
             .collect();
+        fit.spans = centred.iter().map(|x| x.iter().fold(0.0, |span: f64, x| span.max(x.abs()))).collect();
         let spreads: Vec<f64> =
             centred.iter().map(|x| x.iter().map(|x| x * x).sum::<f64>() / steps as f64).collect();
         let (mean, mut relative_variance) = (observed_mean(values), None);
@@ -71,8 +79,19 @@ impl Regression {
                 score[i] = errors.iter().zip(&local[i]).map(|(e, x)| e * x).sum::<f64>()
                     - ridge * fit.coefficients[i];
             }
+            let diagonal: Vec<f64> = (0..order).map(|i| information[i * order + i]).collect();
             let Some(factor) = Cholesky::new(order, information) else { break };
             let change = factor.solve(score);
+            // With correlated regressors the errors offset each other, so each is taken given the others.
+            fit.errors = diagonal
+                .iter()
+                .zip(&spreads)
+                .map(
+                    |(information, &spread)| {
+                        if spread > 0.0 { (dispersion / information).sqrt() } else { 0.0 }
+                    },
+                )
+                .collect();
             let moved =
                 |t: usize| change.iter().zip(&centred).map(|(change, x)| change * x[t]).sum::<f64>().abs();
             let largest = (0..steps).map(moved).fold(0.0, f64::max);
@@ -87,7 +106,23 @@ impl Regression {
         fit
     }
 
-    /// What the regressors multiply the mean by at one step.
+    /// The effect at a new step, and its relative variance. `unit` is that of the working scale.
+    ///
+    /// Beyond the values seen, a coefficient is followed only as far as it is known well enough to be.
+    pub fn forecast(&self, columns: &[&[f64]], step: usize, unit: f64) -> (f64, f64) {
+        let (mut log, mut variance) = (0.0, 0.0);
+        for (i, column) in columns.iter().enumerate() {
+            let distance = column[step] - self.centres[i];
+            let within = distance.max(-self.spans[i]).min(self.spans[i]);
+            let doubt = (self.errors[i] * (distance - within)).powi(2).min(f64::MAX);
+            let kept = 1.0 / (1.0 + doubt / (EXTRAPOLATED_SD * unit).powi(2));
+            log += self.coefficients[i] * (within + kept * (distance - within));
+            variance += (self.errors[i] * within).powi(2) + kept * doubt;
+        }
+        (log.clamp(-LARGEST_LOG_EFFECT, LARGEST_LOG_EFFECT).exp(), variance)
+    }
+
+    /// What the regressors multiply the mean by at one step of the history.
     pub fn effect(&self, columns: &[&[f64]], step: usize) -> f64 {
         if columns.is_empty() {
             return 1.0;

@@ -31,7 +31,9 @@ const WIDTH_FACTOR: f64 = 1.0;
 /// With next to no history, errors are taken to be this share of the level.
 const UNKNOWN_ERROR: f64 = 0.3;
 /// Counts are taken as steadier than a Poisson's only from about this many standard errors of evidence.
-const STEADY_EVIDENCE: f64 = 3.0;
+const STEADY_EVIDENCE: f64 = 4.5;
+/// This many steps give no such evidence, since the models can fit that many by chance.
+const STEADY_BY_CHANCE: f64 = 8.0;
 
 /// The variance of a forecast with mean `m`, `h` steps ahead, is `scale × m^power × growth(h)`.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -125,8 +127,13 @@ impl Evidence {
                 errors[k] = later.len() as f64 / (1 << k) as f64;
             }
         }
-        let log_dispersion = (scale * level.powf(power - 1.0)).clamp(1e-12, 1.0).ln();
-        let evidence = log_dispersion.max(-3.0).powi(2) * (count * level.min(1.0)).min(LONGEST as f64) / 2.0;
+        // Outliers count in full here, and zeros not at all: a run of zeros is as steady as any Poisson's.
+        let raw = |&t: &usize| ((steps[t].value - forecast(t)) * past.factors[t]).powi(2);
+        let means: f64 = used.iter().map(|&t| forecast(t) * past.factors[t]).sum();
+        let dispersion = (used.iter().map(raw).sum::<f64>() / means).max(scale * level.powf(power - 1.0));
+        let log_dispersion = dispersion.clamp(1e-12, 1.0).ln();
+        let events = (count * past.adjusted.occurrence - STEADY_BY_CHANCE).clamp(0.0, LONGEST as f64);
+        let evidence = log_dispersion.max(-4.0).powi(2) * events / 2.0;
         let believed = evidence.powi(2) / (evidence.powi(2) + STEADY_EVIDENCE.powi(4));
         let least_dispersion = if past.is_count { (believed * log_dispersion).exp() } else { 0.0 };
         Self { spread: Spread { scale, power, excess, least_dispersion }, errors }

@@ -15,6 +15,8 @@ pub struct Series<'a> {
     pub life: Lifespan,
     /// What each step of the whole history was scaled by to allow for later leaves; empty if none was.
     pub links: Vec<f64>,
+    /// The size of one event: 1 for counts, the least seen for rates, and 0 if there is no such thing.
+    pub event: f64,
     pub lengths: &'a [f64],
     pub columns: Vec<&'a [f64]>,
 }
@@ -26,6 +28,7 @@ impl<'a> Series<'a> {
             scale,
             life,
             links: Vec::new(),
+            event: 0.0,
             lengths: known.lengths.get(life.start..).unwrap_or_default(),
             columns: known.columns(index).into_iter().map(|column| &column[life.start..]).collect(),
         }

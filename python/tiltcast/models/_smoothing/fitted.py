@@ -19,7 +19,7 @@ from tiltcast._reconcile.storage import container
 from tiltcast.models._history import read_horizon
 from tiltcast.models._smoothing.account import account
 from tiltcast.models._smoothing.families import with_atom
-from tiltcast.models._smoothing.inputs import RULES, outside, read_steps
+from tiltcast.models._smoothing.inputs import RULES, outside, parted_lengths, read_steps
 from tiltcast.models._smoothing.record import HOLDER, Record
 
 # Older errors say little about how series move together now, and the reconciler's time grows with them.
@@ -83,11 +83,13 @@ class FittedSmoothing:
             InputError: If the regressors or lengths do not match those of the fit.
         """
         record = self._record
-        steps = self._steps(regressors, lengths, read_horizon(horizon, len(record.rows)))
+        steps, divisors = self._steps(regressors, lengths, read_horizon(horizon, len(record.rows)))
         moments = _core.forecast_smoothing(
             record.rows, record.choices, steps, record.elapsed, thread_count(self._threads)
         )
         mean, variance = (self._shaped(flat) for flat in moments)
+        if divisors is not None:
+            mean, variance = mean * divisors, variance * divisors**2
         usual = np.maximum(record.column("level"), record.column("floor"))
         atom = record.column("occurrence"), usual, (1 - record.column("sign")) / 2
         return with_atom(mean, variance, self.support, *map(self._shaped, atom))
@@ -127,11 +129,13 @@ class FittedSmoothing:
             wanted = "(steps,)" if record.is_lone else f"({series}, steps)"
             raise InputError(f"y must be shaped {wanted}, with at least one step, not {given.shape}")
         refuse(outside(values, self.support).reshape(given.shape), given, "y", RULES[self.support])
-        steps = self._steps(regressors, lengths, values.shape[1])
+        steps, divisors = self._steps(regressors, lengths, values.shape[1])
+        values = values if divisors is None else values / divisors
         rows, errors = _core.update_smoothing(
             record.rows, record.choices, steps, record.elapsed, values, thread_count(self._threads)
         )
-        residuals = np.hstack([record.residuals, errors.reshape(series, -1)])[:, -RESIDUAL_STEPS:]
+        errors = errors.reshape(series, -1) * (1 if divisors is None else divisors)
+        residuals = np.hstack([record.residuals, errors])[:, -RESIDUAL_STEPS:]
         elapsed = record.elapsed + values.shape[1]
         later = replace(record, rows=rows.reshape(series, -1), residuals=residuals.copy(), elapsed=elapsed)
         return self._of(later, self._threads)
@@ -180,7 +184,7 @@ class FittedSmoothing:
 
     def _steps(
         self, regressors: ArrayLike | None, lengths: ArrayLike | None, steps: int
-    ) -> tuple[Floats, Floats]:
+    ) -> tuple[tuple[Floats, Floats], Floats | None]:
         record = self._record
         spans, known = read_steps(regressors, lengths, len(record.rows), steps)
         if known.shape[1] != record.regressors:
@@ -189,7 +193,8 @@ class FittedSmoothing:
             )
         if bool(spans.size) != bool(record.unit_length):
             raise InputError("Give lengths if the model was fitted with them, and only then")
-        return spans / (record.unit_length or 1), known
+        spans, divisors = parted_lengths(spans / (record.unit_length or 1), self.support)
+        return (spans, known), divisors
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (*self._record.packed(), self._threads)

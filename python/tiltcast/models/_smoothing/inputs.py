@@ -50,6 +50,14 @@ def support_of(values: Floats, candidates: tuple[Support, ...]) -> Support:
     return next((support for support in candidates if not outside(values, support).any()), "real")
 
 
+def parted_lengths(lengths: Floats, support: Support) -> tuple[Floats, Floats | None]:
+    """The lengths for the core, and those that the values must be divided by before they go there.
+
+    The core moves real values far from zero, where a length would multiply the move too.
+    """
+    return (np.empty(0), lengths) if support == "real" and lengths.size else (lengths, None)
+
+
 def read_steps(
     regressors: ArrayLike | None, lengths: ArrayLike | None, series: int, steps: int
 ) -> tuple[Floats, Floats]:

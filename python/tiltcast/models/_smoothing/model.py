@@ -17,7 +17,7 @@ from tiltcast._distributions.support import Support, check_support
 from tiltcast._hierarchy import Hierarchy
 from tiltcast.models._history import read_history
 from tiltcast.models._smoothing.fitted import RESIDUAL_STEPS, FittedSmoothing
-from tiltcast.models._smoothing.inputs import RULES, Choices, outside, read_steps, support_of
+from tiltcast.models._smoothing.inputs import RULES, Choices, outside, parted_lengths, read_steps, support_of
 from tiltcast.models._smoothing.periods import FEWEST_CYCLES, find_periods
 from tiltcast.models._smoothing.record import Record
 
@@ -133,21 +133,27 @@ class Smoothing:
             raise InputError(f"There may be at most {_MOST_REGRESSORS} regressors, not {known.shape[1]:,}")
         unit = float(spans.mean()) if spans.size else 0.0
         members = None if hierarchy is None else _members(hierarchy)
-        support = self._support(history, are_sums=members is not None and members[2])
+        support = self._support(history, are_sums=bool(unit) or (members is not None and members[2]))
+        if unit and support == "proportion":
+            raise InputError("A proportion does not grow with a step's length, so it takes no lengths")
         if self.period == "auto":
             periods = find_periods(values, calendar)
         else:
             periods = tuple(period for period in self.period if period <= steps / FEWEST_CYCLES)
         choices = Choices(support, periods, first_day, self.trend, self.gain, self.trim_zeros, self.robust)
+        spans, divisors = parted_lengths(spans / (unit or 1), support)
         rows, residuals = _core.fit_smoothing(
-            values,
+            values if divisors is None else values / divisors,
             choices,
-            (spans / (unit or 1), known),
+            (spans, known),
             members,
             min(steps, RESIDUAL_STEPS),
             thread_count(self.threads),
         )
-        arrays = rows.reshape(series, -1), residuals.reshape(series, -1)
+        residuals = residuals.reshape(series, -1)
+        if divisors is not None:
+            residuals *= divisors[-RESIDUAL_STEPS:]
+        arrays = rows.reshape(series, -1), residuals
         names = names if history.ndim == 2 else None
         record = Record(choices, *arrays, steps, known.shape[1], unit, history.ndim == 1, names)
         return FittedSmoothing._of(record, self.threads)

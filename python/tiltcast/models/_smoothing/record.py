@@ -16,8 +16,8 @@ from tiltcast.models._smoothing.inputs import Choices
 
 HOLDER = "FittedSmoothing"
 _LAYOUT = 1
-# The start of a row, as the core's `Fit::to_row` writes it. The regressors' coefficients and centres follow,
-# and then each season's factors.
+# The start of a row, as the core's `Fit::to_row` writes it. The regressors' coefficients, centres,
+# spans and standard errors follow, and then each season's factors.
 _COLUMNS = (
     *("origin", "sign", "level", "drift", "run", "quick", "slow"),
     *("level_gain", "drift_gain", "run_gain", "quick_gain", "slow_gain"),
@@ -47,7 +47,7 @@ class Record:
 
     @property
     def seasons(self) -> list[Floats]:
-        ends = np.cumsum([len(_COLUMNS) + 2 * self.regressors, *map(int, self.choices.periods)])
+        ends = np.cumsum([len(_COLUMNS) + 4 * self.regressors, *map(int, self.choices.periods)])
         return np.split(self.rows, ends, axis=1)[1:-1]
 
     def packed(self) -> tuple[Header, Arrays]:
@@ -81,7 +81,7 @@ class Record:
             is_sound = False
         if not is_sound:
             raise corrupt("its header does not describe a model")
-        fields, width = Fields(arrays), len(_COLUMNS) + 2 * regressors + sum(map(int, choices.periods))
+        fields, width = Fields(arrays), len(_COLUMNS) + 4 * regressors + sum(map(int, choices.periods))
         rows = fields.array("rows", np.float64, None, width)
         residuals = fields.array("residuals", np.float64, len(rows), None)
         names = tuple(fields.texts("names", len(rows))) if "names" in fields else None

@@ -2,7 +2,7 @@
 
 use super::bank::{Bank, FAMILIES, Gains, LANES, Lanes, SETTLED, WIDTH, rates};
 use super::{DAMPINGS, DECAYS, State};
-use crate::noise::{Step, believed, huber};
+use crate::noise::{Step, believed, huber, larger, slope_cap, smaller};
 use crate::simd::vectorised;
 
 /// Every model's state.
@@ -32,18 +32,23 @@ impl Filters {
     fn observe(&mut self, step: &Step, gains: &Gains) {
         let Step { value, trust, cap, .. } = *step;
         if value.is_nan() {
-            return (0..LANES).for_each(|lane| self.advance(lane, gains, 0.0));
+            return (0..LANES).for_each(|lane| self.advance(lane, gains, 0.0, 0.0));
         }
         for lane in 0..LANES {
             let error = value - self.level[lane] - self.transient[lane];
-            self.advance(lane, gains, trust * believed(error, self.error[lane], cap));
+            self.advance(
+                lane,
+                gains,
+                trust * believed(error, self.error[lane], cap),
+                trust * slope_cap(error, cap),
+            );
             self.error[lane] = error;
         }
     }
 
     #[inline(always)]
-    fn advance(&mut self, lane: usize, gains: &Gains, taken: f64) {
-        let slope = self.slope[lane] + gains.slope[lane] * taken;
+    fn advance(&mut self, lane: usize, gains: &Gains, taken: f64, cap: f64) {
+        let slope = self.slope[lane] + gains.slope[lane] * larger(smaller(taken, cap), -cap);
         self.level[lane] += gains.level[lane] * taken + slope;
         self.slope[lane] = slope * self.damping[lane];
         self.transient[lane] = (self.transient[lane] + gains.transient[lane] * taken) * self.decay[lane];

@@ -2,7 +2,7 @@
 
 use super::Season;
 use crate::inputs::{observed, observed_mean, recency};
-use crate::noise::without_spikes;
+use crate::spikes::without_spikes;
 
 /// A season needs this many cycles of history: the overlap is what tells it from noise.
 const FEWEST_CYCLES: f64 = 1.4;
@@ -87,7 +87,7 @@ impl Ratios {
             .map(|p| means[p] == 0.0 && visits[p] > 1 && visits[p] as f64 * surprise_of_zero > needed)
             .collect();
         let raw = ratios.clone();
-        for _ in 0..3 {
+        for _ in 0..4 {
             let deviation = (0..ratios.len()).map(|t| weights[t] * (ratios[t] - means[positions[t]]).abs());
             let reach = OUTLIER * deviation.sum::<f64>() / totals.iter().sum::<f64>() / occurrence;
             for (ratio, &position) in ratios.iter_mut().zip(positions) {
