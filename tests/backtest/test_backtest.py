@@ -109,7 +109,7 @@ def test_every_score_baseline_and_custom_function_runs():
     }
     scores = {name: name for name in ("crps", "brier", "log_score", "interval", "energy", "variogram")}
     scores["error"] = lambda actual, forecast: np.abs(actual - forecast.mean())
-    result = tc.backtest(HIERARCHY, HISTORY, methods=methods, scores=scores, origins=4)
+    result = tc.backtest(HIERARCHY, HISTORY, CountAutoregression(), methods=methods, scores=scores, origins=4)
     for row in result.rows():
         assert row.ratio == pytest.approx(1, abs=0.1 if row.method == "sampled" else 0)
     np.testing.assert_allclose(result.scores["error"]["own"], np.abs(result.actual - result.means["exact"]))

@@ -24,6 +24,7 @@ FAMILIES = {
     "poles": lambda: tc.Gamma([0.1, 0.3, 0.2, 1, 50, 0.15], 1e-6 * SPREAD),
     "zeros": lambda: tc.Inflated(tc.Gamma(2, SPREAD), zero=0.7),
     "atoms": lambda: tc.Inflated(tc.Beta(SPREAD, 0.7), zero=0.3, one=0.4),
+    "nearly one": lambda: tc.Beta(3e4 * SPREAD, 0.4),
     "far": lambda: tc.Normal(1e9 * SPREAD, SPREAD),
     "lumpy": lambda: tc.Pmf(np.tile(np.bincount([0, 0, 0, 3000, 3001, 9000]) / 6, (6, 1))),
     "quantiles": lambda: tc.Quantiles([0.1, 0.3, 0.5, 0.9], np.outer(SPREAD, [0, 0, 2, 30]), "nonnegative"),

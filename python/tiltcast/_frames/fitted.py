@@ -44,7 +44,7 @@ class Fitted:
             return table
         rows = np.array([hierarchy._positions.get(name, -1) for name in names])
         if len(unknown := np.flatnonzero((rows < 0) & ~np.isnan(table).all(axis=1))):
-            extra = listing(names[row] for row in unknown)
+            extra = listing(names[row] for row in unknown.tolist())
             raise InputError(f"The fitted values name nodes that the forecasts do not: {extra}")
         residuals = np.full((len(hierarchy.nodes), table.shape[1]), np.nan)
         residuals[rows[rows >= 0]] = table[rows >= 0]

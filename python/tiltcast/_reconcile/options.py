@@ -18,7 +18,7 @@ _LARGEST = 1e100
 
 def pins_of(hierarchy: Hierarchy, fixed: Iterable[Any], means: Floats) -> list[int]:
     """The places of the `fixed` nodes."""
-    absent = np.isnan(means).reshape(len(means), -1).all(axis=1)
+    absent = np.asarray(np.isnan(means).reshape(len(means), -1).all(axis=1))
     names = [str(name) for name in fixed]
     if unknown := [name for name in names if name not in hierarchy._positions]:
         raise InputError(f"fixed has unknown names, which are no nodes of the hierarchy: {listing(unknown)}")

@@ -112,6 +112,6 @@ def _statuses(
         )
     statuses = np.full(missed.shape, STATUSES.index("ok"), np.uint8)
     absent = np.isnan(problem.means).reshape(missed.shape)
-    for status, where in (("unused", absent), ("edge", np.isinf(gamma)), ("unreachable", missed)):
-        statuses[where] = STATUSES.index(status)
+    for status, cells in (("unused", absent), ("edge", np.isinf(gamma)), ("unreachable", missed)):
+        statuses[cells] = STATUSES.index(status)
     return statuses.tobytes()

@@ -16,7 +16,7 @@ pub const REACH: f64 = 4.0;
 pub const ORDERS: usize = 4;
 /// Counts narrower than this are quicker to list than to interpolate.
 const WIDEST_LISTED: f64 = 600.0;
-/// A value this many standard deviations from the end of its support is measured from its mean instead,
+/// A value this many standard deviations from the ends of its support is measured from its mean instead,
 /// or single precision would blur it.
 const FAR_FROM_THE_END: f64 = 64.0;
 /// Smaller values would soon be subnormal, and slow.
@@ -73,12 +73,15 @@ impl Scale {
     }
 
     pub fn of(law: &Law) -> Self {
-        let (moments, lowest) = (law.moments(0.0), law.support().lo);
+        let (moments, support) = (law.moments(0.0), law.support());
+        let end = support.end_towards(if support.hi - moments.mean < moments.mean - support.lo {
+            1.0
+        } else {
+            -1.0
+        });
         let middle = if law.is_whole() { moments.mean.round() } else { moments.mean };
-        Self::new(
-            if moments.mean - lowest <= FAR_FROM_THE_END * moments.sd() { lowest } else { middle },
-            moments.sd(),
-        )
+        let is_near = (moments.mean - end).abs() <= FAR_FROM_THE_END * moments.sd();
+        Self::new(if is_near { end } else { middle }, moments.sd())
     }
 }
 
