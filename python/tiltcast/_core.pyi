@@ -64,9 +64,8 @@ def fit_copula(
 ) -> tuple[Batch, _Floats, Batch]: ...
 def sample_copula(
     problem: Any,
-    loadings: _Floats,
-    ranks: _Indices | None,
-    carryover: _Floats | None,
+    copula: tuple[_Floats, _Indices | None, _Floats | None],
+    nodes: Sequence[int] | None,
     seed: int,
     out: _Floats,
     threads: int,

@@ -122,6 +122,21 @@ def test_paths_carry_surprises_over_and_still_add_up():
     assert_allclose(np.corrcoef(apart[0]), np.eye(4), atol=0.02)
 
 
+@pytest.mark.parametrize(
+    "h", [GRID, tc.Hierarchy.from_children({"T": ["A", "b"], "A": list("cdefg")}, {"A": [0.3, 2]})]
+)
+def test_some_nodes_draw_as_they_do_among_all(h):
+    bottom = tc.Gamma(2, np.outer(SPREAD, [1, 2]))
+    upper = tc.Gamma(3, h.aggregate(bottom.mean())[:-6] / 3)
+    fc, nodes, some = (
+        tc.reconcile(h, bottom, upper, carryover=[1, 0.4]),
+        np.array([0, 1, 7]),
+        np.empty((3, 2, 99)),
+    )
+    fc._solution.draw_nodes(5, nodes, some, 2)
+    assert_array_equal(some, fc.sample(99, seed=5)[nodes])
+
+
 def trajectories(count=1500):
     """Two leaves that move together and one that moves against them, with a shock that lasts both steps."""
     rng = np.random.default_rng(4)

@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use tiltcast_dependence::copula::{self, Carryover, Ranks};
+use tiltcast_dependence::copula::{self, Copula, Ranks, Sampler};
 use tiltcast_dependence::means::{self, Residuals};
 
 use crate::batch::{Array, Batch};
@@ -94,21 +94,26 @@ fn fit_copula<'py>(
     Ok((Batch(fitted.leaves), PyArray1::from_vec(py, fitted.loadings), Batch(fitted.aggregates)))
 }
 
-/// Fills `out`, shaped (nodes, steps, draws). The problem's leaves are the reconciled ones.
+/// Fills `out`, shaped (nodes, steps, draws), for these nodes or else all. `copula` holds the loadings, the ranks
+/// and the carryover, and the problem's leaves are the reconciled ones.
 #[pyfunction]
 fn sample_copula(
     problem: Request,
-    loadings: Floats,
-    ranks: Option<Integers>,
-    carryover: Option<Floats>,
+    copula: (Floats, Option<Integers>, Option<Floats>),
+    nodes: Option<Vec<usize>>,
     seed: u64,
     mut out: PyReadwriteArrayDyn<f64>,
     threads: usize,
 ) -> PyResult<()> {
-    let (loadings, ranks) = (loadings.as_slice()?, ranks.as_ref().map(as_ranks).transpose()?);
-    let (carryover, out) = (slice(&carryover)?.map(Carryover), out.as_slice_mut()?);
+    let (loadings, ranks) = (copula.0.as_slice()?, copula.1.as_ref().map(as_ranks).transpose()?);
+    let copula = Copula { loadings, ranks, carryover: slice(&copula.2)? };
+    let (draws, out) = (last_axis(&**out), out.as_slice_mut()?);
     problem.run(threads, 30.0 * out.len() as f64, |problem, workers| {
-        copula::sample(problem, loadings, ranks, carryover, seed, out, workers)
+        let sampler = Sampler::new(problem, copula, seed, draws, workers)?;
+        match &nodes {
+            Some(nodes) => sampler.some(nodes, out),
+            None => sampler.all(out),
+        }
     })
 }
 

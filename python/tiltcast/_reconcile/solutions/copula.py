@@ -30,6 +30,7 @@ class CopulaSolution(Solution):
 
     kind = "copula"
     dependence = "fitted"
+    draws_nodes_apart = True
 
     def __init__(self, problem: Problem, aggregates: Aggregates, copula: Copula) -> None:
         super().__init__(problem, aggregates)
@@ -39,10 +40,14 @@ class CopulaSolution(Solution):
         return self.copula.leaves
 
     def draw(self, seed: int, out: Floats, threads: int) -> None:
-        leaves, loadings, ranks, carryover = self.copula
-        _core.sample_copula(
-            self.problem._replace(leaves=leaves), loadings, ranks, carryover, seed, out, threads
-        )
+        self._sample(None, seed, out, threads)
+
+    def draw_nodes(self, seed: int, nodes: Indices, out: Floats, threads: int) -> None:
+        self._sample(nodes.tolist(), seed, out, threads)
+
+    def _sample(self, nodes: list[int] | None, seed: int, out: Floats, threads: int) -> None:
+        problem = self.problem._replace(leaves=self.copula.leaves)
+        _core.sample_copula(problem, self.copula[1:], nodes, seed, out, threads)
 
     def arrays(self) -> Arrays:
         leaves, loadings, ranks, carryover = self.copula

@@ -116,6 +116,12 @@ impl<'a> Structure<'a> {
             .map(move |edge| (self.parts[edge] as usize, self.weights[edge * self.columns + column]))
     }
 
+    /// The part at this place among an aggregate's `children`.
+    pub fn child(&self, aggregate: usize, place: usize, step: usize) -> (usize, f64) {
+        let edge = self.edges(aggregate).start + place;
+        (self.parts[edge] as usize, self.weights[edge * self.columns + step.min(self.columns - 1)])
+    }
+
     fn edges(&self, aggregate: usize) -> Range<usize> {
         self.offsets[aggregate] as usize..self.offsets[aggregate + 1] as usize
     }

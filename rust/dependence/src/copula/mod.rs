@@ -7,6 +7,7 @@ mod curve;
 mod draws;
 mod loadings;
 mod ranks;
+mod scores;
 pub(crate) mod table;
 
 use tiltcast_core::error::{Error, Result};
@@ -17,7 +18,7 @@ use tiltcast_core::tree::Problem;
 
 use crate::simulation::Simulation;
 use crate::sums::Sums;
-pub use draws::{Carryover, sample};
+pub use draws::{Copula, Sampler};
 use loadings::Spread;
 pub use ranks::{Ranks, rank};
 use table::ScoreTable;
