@@ -2,7 +2,7 @@
 //!
 //! Draws come in pairs, side by side. The second has every factor and all noise reversed.
 
-use super::noise::{self, CHUNK, Noise, Term};
+use super::noise::{self, CHUNK, Noise, Ranked, Term};
 use crate::copula::table::{CELLS, ScoreTable};
 
 /// The draws of a chunk of scores.
@@ -20,40 +20,32 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
 pub struct Score<'a> {
     own: Term<'a>,
     factors: Vec<Term<'a>>,
-    ranks: Option<&'a [i64]>,
+    ranked: Option<Ranked>,
 }
 
 impl<'a> Score<'a> {
     /// From the (node, weight) of its own noise and of its factors.
-    pub fn new(
-        noise: &'a Noise,
-        own: (usize, f64),
-        factors: &[(usize, f64)],
-        ranks: Option<&'a [i64]>,
-    ) -> Self {
+    pub fn new(noise: &'a Noise, own: (usize, f64), factors: &[(usize, f64)], ranks: Option<&[i64]>) -> Self {
         let factors = factors.iter().map(|&(node, weight)| noise.term(node, weight)).collect();
-        Self { own: noise.term(own.0, own.1), factors, ranks }
+        Self { own: noise.term(own.0, own.1), factors, ranked: ranks.map(Ranked::new) }
     }
 
     /// The table's cell in one draw.
     pub fn cell(&self, draw: usize) -> usize {
-        let (mut cell, is_reversed) = ([0], draw % 2 == 1);
-        self.cells(draw / 2, is_reversed, &mut cell);
-        if is_reversed { CELLS - 1 - cell[0] as usize } else { cell[0] as usize }
+        let (mut cell, mut reversed) = ([0], [0]);
+        self.cells(draw / 2, &mut cell, &mut reversed);
+        match (draw % 2, &self.ranked) {
+            (0, _) => cell[0] as usize,
+            (_, None) => CELLS - 1 - cell[0] as usize,
+            (_, Some(_)) => CELLS - 1 - reversed[0] as usize,
+        }
     }
 
-    /// Reversed draws count their cells from the top. That is all the difference, unless there are `ranks`:
-    /// joint draws have no mirror image, so a reversed draw keeps its pair's.
+    /// A reversed draw has the same cell, counted from the top. But joint draws have no mirror image, so there
+    /// it keeps its pair's rank, and its cell goes in `reversed`.
     #[inline(always)]
-    fn cells<const COUNT: usize>(&self, first: usize, is_reversed: bool, out: &mut [i16; COUNT]) {
+    fn cells<const COUNT: usize>(&self, first: usize, out: &mut [i16; COUNT], reversed: &mut [i16; COUNT]) {
         out.fill(noise::start_of_sum(1 + self.factors.len()));
-        if let Some(ranks) = self.ranks {
-            let (mut scores, weight) = ([0; COUNT], self.own.weight.saturating_abs());
-            self.own.ranked_scores(ranks, first, &mut scores);
-            noise::add_products(out, [if is_reversed { -weight } else { weight }], [&scores]);
-        } else {
-            noise::add_products(out, [self.own.weight], [self.own.scores(first, COUNT)]);
-        }
         let (triples, rest) = self.factors.as_chunks::<3>();
         for [a, b, c] in triples {
             let scores = [a.scores(first, COUNT), b.scores(first, COUNT), c.scores(first, COUNT)];
@@ -61,6 +53,18 @@ impl<'a> Score<'a> {
         }
         for factor in rest {
             noise::add_products(out, [factor.weight], [factor.scores(first, COUNT)]);
+        }
+        if let Some(ranked) = &self.ranked {
+            let (scores, weight) =
+                (self.own.ranked_scores::<COUNT>(ranked, first), self.own.weight.saturating_abs());
+            *reversed = *out;
+            noise::add_products(out, [weight], [&scores]);
+            noise::add_products(reversed, [-weight], [&scores]);
+            for sum in reversed {
+                *sum = noise::cell(*sum);
+            }
+        } else {
+            noise::add_products(out, [self.own.weight], [self.own.scores(first, COUNT)]);
         }
         for sum in out {
             *sum = noise::cell(*sum);
@@ -128,15 +132,15 @@ impl<'a> Totals<'a> {
         vectorised(
             #[inline(always)]
             || {
-                let (mut cells, mut values) = ([0; CHUNK], Chunk([0.0; DRAWS]));
+                let (mut cells, mut reversed, mut values) = ([0; CHUNK], [0; CHUNK], Chunk([0.0; DRAWS]));
                 for number in 0..self.chunks {
                     for Leaf { score, pairs, parents } in &queue {
-                        score.cells(number * CHUNK, false, &mut cells);
+                        score.cells(number * CHUNK, &mut cells, &mut reversed);
                         look_up(pairs, &cells, &mut values);
-                        if score.ranks.is_some() {
-                            score.cells(number * CHUNK, true, &mut cells);
-                            let reversed = values.0[1..].iter_mut().step_by(2).zip(cells);
-                            reversed.for_each(|(value, cell)| *value = pairs[cell as usize][1]);
+                        if score.ranked.is_some() {
+                            for (pair, &cell) in values.0.as_chunks_mut::<2>().0.iter_mut().zip(&reversed) {
+                                pair[1] = pairs[cell as usize % CELLS][1];
+                            }
                         }
                         self.add_chunk(number, &values, parents);
                     }

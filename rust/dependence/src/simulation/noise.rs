@@ -20,6 +20,8 @@ pub const CHUNK: usize = 1024;
 const PER_SCORE: f64 = 4096.0;
 /// A weighted score has half as many, since a product keeps its upper half. This many make a table's cell.
 const PER_CELL: i16 = (REACH * PER_SCORE) as i16 / CELLS as i16;
+/// Joint draws pick among this many quantiles: enough to reach a table's ends, and few enough to stay cached.
+const QUANTILES: usize = 1 << 14;
 /// Each mixing doubles the entries that an impulse has reached. This many more leave them normal.
 const EXTRA_MIXINGS: u32 = 48;
 
@@ -27,8 +29,10 @@ const EXTRA_MIXINGS: u32 = 48;
 pub struct Noise(Vec<Arc<List>>);
 
 struct List {
-    /// The sizes of the scores, in order.
-    sizes: Vec<i16>,
+    /// Evenly spaced scores, in order.
+    quantiles: Box<[i16; QUANTILES]>,
+    /// The places as shares of a ring, and then the first chunk again.
+    jitters: Vec<f32>,
     /// A permutation of the places on a ring.
     places: Vec<u32>,
     /// Each ring is followed by its first chunk again.
@@ -98,7 +102,13 @@ impl List {
         let mut places: Vec<u32> = (0..ring as u32).collect();
         places.shuffle(&mut stream);
         let rings = [&scores[..ring], &scores[ring..]].map(|scores| [scores, &scores[..CHUNK]].concat());
-        Self { sizes, places, rings }
+        let jitters =
+            places.iter().chain(&places[..CHUNK]).map(|&place| (place as f32 + 0.5) / ring as f32).collect();
+        let quantiles = Box::new(std::array::from_fn(|k| {
+            let from_middle = (2 * k + 1) as isize - QUANTILES as isize;
+            sizes[from_middle.unsigned_abs() * sizes.len() / QUANTILES] * from_middle.signum() as i16
+        }));
+        Self { quantiles, jitters, places, rings }
     }
 }
 
@@ -110,18 +120,39 @@ impl<'a> Term<'a> {
         &self.list.rings[usize::from(first >= ring)][(self.start + first) & (ring - 1)..][..count]
     }
 
-    /// Scores that follow the `ranks` of joint draws round and round, each spread over its rank's share.
-    pub fn ranked_scores(self, ranks: &[i64], first: usize, out: &mut [i16]) {
-        let List { sizes, places, .. } = self.list;
-        let (ring, per_rank) = (places.len(), 4.0 / ranks.len() as f64);
-        let ranks = ranks[first % ranks.len()..].iter().chain(ranks.iter().cycle());
-        for ((draw, score), &rank) in (first..).zip(out).zip(ranks) {
-            let jitter = f64::from(places[(self.start + draw) & (ring - 1)]) + 0.5;
-            let from_middle =
-                (((rank * ring as i64) as f64 + jitter) * per_rank) as isize - 2 * ring as isize;
-            *score =
-                if from_middle < 0 { -sizes[!from_middle as usize] } else { sizes[from_middle as usize] };
+    /// Scores that follow joint draws round and round, each spread evenly over its rank's share.
+    #[inline(always)]
+    pub fn ranked_scores<const COUNT: usize>(self, ranked: &Ranked, first: usize) -> [i16; COUNT] {
+        let List { quantiles, jitters, places, .. } = self.list;
+        let starts = &ranked.starts[first % ranked.draws..][..COUNT];
+        let jitters = &jitters[(self.start + first) & (places.len() - 1)..][..COUNT];
+        let mut scores = [0; COUNT];
+        for ((score, start), jitter) in scores.iter_mut().zip(starts).zip(jitters) {
+            // Past 2²³ a float's last bits are the nearest whole number.
+            let nearest =
+                ((start + jitter * ranked.share).clamp(0.0, (QUANTILES - 1) as f32) + 8_388_608.0).to_bits();
+            *score = nearest as i16;
         }
+        for score in &mut scores {
+            *score = quantiles[*score as usize % QUANTILES];
+        }
+        scores
+    }
+}
+
+/// A leaf's joint draws, as stretches of a list's quantiles.
+pub struct Ranked {
+    /// Where each draw's stretch starts, and then the first chunk again.
+    starts: Vec<f32>,
+    share: f32,
+    draws: usize,
+}
+
+impl Ranked {
+    pub fn new(ranks: &[i64]) -> Self {
+        let share = QUANTILES as f32 / ranks.len() as f32;
+        let starts = ranks.iter().cycle().take(ranks.len() + CHUNK).map(|&rank| rank as f32 * share - 0.5);
+        Self { starts: starts.collect(), share, draws: ranks.len() }
     }
 }
 
