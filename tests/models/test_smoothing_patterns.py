@@ -173,11 +173,12 @@ def test_a_tiny_history_gives_a_wide_forecast_near_it(y):
     assert (forecast.var() >= 35).all()
 
 
-@pytest.mark.parametrize("steps", [3, 4, 7])
-def test_a_collapse_is_no_slope(random, steps):
+@pytest.mark.parametrize(("steps", "most"), [(3, 320), (4, 100), (7, 45)])
+def test_a_collapse_is_no_slope(random, steps, most):
+    """Three low steps may yet be a holiday, so then the level need only have come half way."""
     forecast = Smoothing().fit(random.poisson([600] * 150 + [40] * steps, (20, 150 + steps))).forecast(28)
     assert (forecast[:, -1].quantile(0.98) >= 40).all()
-    assert 25 < np.median(forecast.mean()[:, -1]) < 100
+    assert 25 < np.median(forecast.mean()[:, -1]) < most
 
 
 @pytest.mark.parametrize("last", [2e3, 1e6, 1e12])
