@@ -164,3 +164,11 @@ def test_a_lone_series_keeps_its_base_means(orders):
     base = tc.models.Smoothing(7).fit(table["y"]).forecast(7)
     forecast = tc.forecast(table, None, horizon=7, orders=orders).distribution[-7:]
     assert_allclose(forecast.mean(), base.mean(), rtol=1e-6)
+
+
+def test_the_slow_items_of_a_closed_shop_close_with_it():
+    items = {f"item {number}": 0.15 for number in range(30)}
+    table = pd.concat(visits(DAYS, items, seed).assign(shop=shop) for seed, shop in enumerate(["on", "shut"]))
+    table.loc[(table["shop"] == "shut") & (table["ds"] > DAYS[-25]), "y"] = 0
+    models = tc.forecast(table, ["shop", "site"], horizon=7).models()
+    assert models["closed"].tolist() == (models["shop"] == "shut").tolist()

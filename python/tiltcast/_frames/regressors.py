@@ -173,7 +173,7 @@ def _cell_means(cells: Indices, values: Floats, shape: tuple[int, ...]) -> Float
     is_known, size = np.isfinite(values), shape[0] * shape[1]
     counts = np.bincount(cells[is_known], minlength=size)
     sums = np.bincount(cells[is_known], values[is_known], size)
-    return np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0).reshape(shape)
+    return np.asarray(np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0).reshape(shape))
 
 
 def _filled(grid: Floats) -> Floats:

@@ -8,7 +8,7 @@ use crate::fitted::Fit;
 use crate::inputs::{Known, Settings, Support, WorkingScale};
 use crate::kinship::Kinship;
 use crate::level::{Bank, LANES};
-use crate::lifespan::{Lifespan, like_for_like};
+use crate::lifespan::{Lifespan, close_with_sums, like_for_like};
 use crate::season::{Cycle, Season};
 use crate::spikes::cut_freak;
 use crate::spread::Evidence;
@@ -46,7 +46,10 @@ pub fn fit(
     let bank = Bank::with(settings.gain);
     let is_amount = matches!(settings.support, Support::Count | Support::Nonnegative);
     let trims = is_amount && settings.trim_zeros;
-    let lives = workers.map(rows.len(), |index| Ok(Lifespan::of(rows[index], trims)))?;
+    let mut lives = workers.map(rows.len(), |index| Ok(Lifespan::of(rows[index], trims)))?;
+    if batch.adds_up {
+        close_with_sums(&mut lives, kinship.members, &rows);
+    }
     let event = match settings.support {
         Support::Count => 1.0,
         Support::Proportion => batch

@@ -55,6 +55,26 @@ impl Lifespan {
     }
 }
 
+/// Closes whatever lies within a closed sum. A sparse leaf's own zeros could not show that its shop has shut.
+pub fn close_with_sums(lives: &mut [Lifespan], members: &[Vec<usize>], rows: &[&[f64]]) {
+    let close = |lives: &mut [Lifespan], node: usize, life: Lifespan| {
+        let mut since = observed(&rows[node][life.start..]).peekable();
+        if !lives[node].is_closed && since.peek().is_some() && since.all(|value| value == 0.0) {
+            lives[node] = life;
+        }
+    };
+    for (sum, leaves) in members.iter().enumerate() {
+        let life = lives[sum];
+        leaves.iter().filter(|_| life.is_closed).for_each(|&leaf| close(lives, leaf, life));
+    }
+    for (sum, leaves) in members.iter().enumerate() {
+        let last = leaves.iter().map(|&leaf| lives[leaf]).max_by_key(|life| life.start);
+        if let Some(life) = last.filter(|_| leaves.iter().all(|&leaf| lives[leaf].is_closed)) {
+            close(lives, sum, life);
+        }
+    }
+}
+
 /// A sum's history on today's footing.
 pub struct Linked {
     pub values: Vec<f64>,
