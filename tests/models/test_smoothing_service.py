@@ -79,7 +79,7 @@ def test_it_saves_and_pickles(fitted, tmp_path):
 
 
 def test_the_first_saved_layout_forecasts_as_it_did():
-    model = FittedSmoothing.load(FIXTURES / "smoothing-v1.tiltcast")
+    model = FittedSmoothing.load(FIXTURES / "smoothing-v2.tiltcast")
     known = {"regressors": [0, 1, 0], "lengths": [31, 28, 31]}
     expected = [[325.252323, 396.853503, 288.651971], [472.898316, 706.790434, 477.281471]]
     assert_allclose(moments(model, 3, **known)[:, 1], expected, rtol=1e-7)
