@@ -44,15 +44,16 @@ def compare(title: str, data: datasets.Dataset, method: str, grid: Grid) -> None
 
 
 def python_share(data: datasets.Dataset) -> None:
-    """Times the job beside just its four calls to the private core, with their arguments ready made."""
+    """Times the job beside just its five calls to the private core, with their arguments ready made."""
     means = data.upper().mean()
     problem = tc.reconcile(data.hierarchy, data.bottom(), means, method="sequential")._solution.problem
-    levels, actual = np.tile(LEVELS, (len(means), 1)), data.actual[: len(means)]
+    levels, actual = np.empty((len(means), len(LEVELS))), data.actual[: len(means)]
 
     def core() -> None:
         _core.parametric("negative_binomial", *data.bottom_arguments)
+        _core.mismatched_units(problem)
         upper = _core.reconcile(problem, 1)[0]
-        upper.evaluate("quantile", levels.copy(), 1)
+        upper.quantiles(LEVELS, levels, 1)
         upper.evaluate("crps", actual.copy(), 1)
 
     whole, inside = medians(job(data, "sequential"), core, rounds=9)

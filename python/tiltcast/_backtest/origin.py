@@ -14,6 +14,7 @@ from tiltcast._base.errors import InputError
 from tiltcast._distributions import Distribution
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._reconcile import reconcile
+from tiltcast._reconcile.units import in_one_unit
 from tiltcast.models import FittedModel, Model
 
 Method = str | Callable[[Hierarchy, Distribution, Distribution], Distribution]
@@ -69,7 +70,8 @@ def evaluate(settings: Settings, split: Split) -> dict[str, Outcome]:
             stage = f"method {name!r}"
             if method == DEFAULT and settings.is_default_optional and not _learned(fitted, split):
                 continue
-            forecast = _apply(method, split, fitted, base, seeds[0])
+            with in_one_unit():
+                forecast = _apply(method, split, fitted, base, seeds[0])
             _check_shape(forecast, split)
             outcomes[name] = Outcome(
                 _scores(settings, split.actual, forecast, seeds[1]),

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from tiltcast._base.columns import Frame, as_frame
+from tiltcast._base.columns import Floats, Frame, as_frame
 from tiltcast._frames import spark
 from tiltcast._frames.history import History, Measure
 from tiltcast._frames.keys import ID, TIME, Keys
-from tiltcast._frames.result import Cells, all_values, key_columns
+from tiltcast._frames.result import Cells, key_columns
 from tiltcast._frames.shapes import long_history
 from tiltcast._views.report import joined
 
@@ -74,15 +74,17 @@ def aggregate_frame(
 
 
 def _aggregate(frame: Frame, keys: Keys, measure: Measure, names: list[str]) -> Any:
-    pieces = [_cells(history, keys, measure) for history in measure.histories(frame, keys)]
+    pieces, parts = zip(
+        *(_cells(each, keys, measure) for each in measure.histories(frame, keys)), strict=True
+    )
     columns = {
         name: nw.new_series(name, values, backend=frame.implementation).fill_nan(None)
-        for name, values in zip(names, all_values(pieces), strict=True)
+        for name, values in zip(names, np.hstack(parts), strict=True)
     }
     return joined(key_columns(frame, keys, pieces, with_levels=False), columns)
 
 
-def _cells(history: History, keys: Keys, measure: Measure) -> Cells:
+def _cells(history: History, keys: Keys, measure: Measure) -> tuple[Cells, Floats]:
     known = ~np.isnan(history.sums)
     shown = (
         np.logical_or.accumulate(known, axis=1) & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
@@ -97,4 +99,4 @@ def _cells(history: History, keys: Keys, measure: Measure) -> Cells:
             else [history.values, history.exposures]
         )
     rows = np.full(len(nodes), history.part.rows[0])
-    return Cells(history.part, nodes, rows, np.stack([s[shown] for s in series]), history.calendar.at(steps))
+    return Cells(history.part, nodes, rows, history.calendar.at(steps)), np.stack([s[shown] for s in series])

@@ -170,8 +170,7 @@ class BaseJob:
         if self.solver.method != "convolution" and self.solver.on_unreachable != "ignore":
             _warn_of_certain_zeros(forecast, upper, replace(batch, part=part))
         nodes = len(hierarchy.nodes)
-        rows, no_values = np.tile(batch.step_rows, nodes), np.empty((0, nodes * steps))
-        result = Cells(part, np.repeat(np.arange(nodes), steps), rows, no_values)
+        result = Cells(part, np.repeat(np.arange(nodes), steps), np.tile(batch.step_rows, nodes))
         piece = Piece(result, forecast, np.arange(nodes * steps), f"{part.title} {batch.when(0)}")
         return piece, carryover is not None and not self.solver.takes_residuals
 

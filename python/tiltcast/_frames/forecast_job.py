@@ -22,6 +22,7 @@ from tiltcast._frames.result import Cells
 from tiltcast._frames.solver import Solver
 from tiltcast._hierarchy import Hierarchy
 from tiltcast._reconcile import Forecast
+from tiltcast._reconcile.units import in_one_unit
 from tiltcast.models import Model
 from tiltcast.models._smoothing.account import account
 from tiltcast.models._smoothing.context import FittedInContext
@@ -85,7 +86,7 @@ class Job:
         check_size(len(nodes) * self.horizon, MOST_VALUES, "values")
         with named(part.title):
             known = None if regressors is None else regressors.values(history, self.horizon)
-        with named(part.title, step=history.ahead):
+        with named(part.title, step=history.ahead), in_one_unit():
             hierarchy = history.hierarchy(slice(-1, None))
             if self.orders and is_weighted(hierarchy):
                 raise InputError("orders sums over time, so it needs counts and a hierarchy without weights")
@@ -100,8 +101,7 @@ class Job:
         _, starts = self._blocks()
         length = history.sums.shape[1]
         times = np.tile(history.calendar.at(length + starts), len(nodes))
-        rows, no_values = np.full(len(times), part.rows[0]), np.empty((0, len(times)))
-        cells = Cells(part, np.repeat(nodes, len(starts)), rows, no_values, times)
+        cells = Cells(part, np.repeat(nodes, len(starts)), np.full(len(times), part.rows[0]), times)
         past = history.calendar.at(np.arange(length)), history.values
         is_own = isinstance(base.fitted, FittedInContext)
         chosen = account(base.fitted.fitted._record, self.regressors) if is_own else {}

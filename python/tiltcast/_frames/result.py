@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiltcast._base.columns import Floats, Frame, Indices, Series, frame_of, text_series
+from tiltcast._base.columns import Frame, Indices, Series, frame_of, text_series
 from tiltcast._frames.calendar import Times, write_times
 from tiltcast._frames.keys import Keys, Part
 
 
 @dataclass(frozen=True)
 class Cells:
-    """What one part adds to the result. Each array has an entry for every (node, step) on its last axis."""
+    """The rows that one part adds to the result. Each array has an entry for every (node, step)."""
 
     part: Part
     nodes: Indices
     rows: Indices  # a row of the input with the cell's `by` values, and its time unless `times` has that
-    values: Floats
     times: Times | None = None
 
 
@@ -42,9 +41,3 @@ def key_columns(frame: Frame, keys: Keys, pieces: Sequence[Cells], *, with_level
         like = frame[keys.time]
         columns[keys.time] = write_times(np.concatenate(times), like) if times else like[rows]
     return frame_of(columns, backend)
-
-
-def all_values(pieces: Sequence[Cells]) -> Floats:
-    return (
-        pieces[0].values if len(pieces) == 1 else np.concatenate([piece.values for piece in pieces], axis=1)
-    )

@@ -83,9 +83,15 @@ def reconcile(
     """
     if not isinstance(hierarchy, Hierarchy):
         raise InputError(f"hierarchy must be a Hierarchy, not a {type(hierarchy).__name__}")
-    fixed = [fixed] if isinstance(fixed, str) else list(fixed)
-    given = {"covariance": covariance, "fixed": fixed or None, "residuals": residuals, "carryover": carryover}
-    options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    options: dict[str, Any] = {}
+    if fixed := [fixed] if isinstance(fixed, str) else list(fixed):
+        options["fixed"] = fixed
+    if covariance is not None:
+        options["covariance"] = covariance
+    if residuals is not None:
+        options["residuals"] = residuals
+    if carryover is not None:
+        options["carryover"] = carryover
     leaves = aligned_bottom(hierarchy, bottom)
     draws = joint_draws(leaves)
     if dependence := choose_dependence(dependence, method, hierarchy, options, draws is not None):
@@ -93,7 +99,7 @@ def reconcile(
     chosen = choose_method(method, hierarchy, options)
     options["joint_draws"] = draws
     check_policy(on_unreachable)
-    step_shape, nodes = leaves.shape[1:], len(hierarchy.nodes)
+    step_shape, nodes = leaves._shape[1:], len(hierarchy._nodes)
     steps = step_shape[0] if step_shape else 1
     check_distributions(nodes * steps)
     means, bases = aligned_upper(hierarchy, upper, step_shape)

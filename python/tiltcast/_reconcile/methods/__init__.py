@@ -21,6 +21,8 @@ def choose_dependence(
     asked: str | None, method: str | None, hierarchy: Hierarchy, options: Options, is_joint: bool
 ) -> str | None:
     """The dependence asked for, or else the one that the call implies. None leaves it to the method."""
+    if asked is None and method is not None and not options:
+        return None
     if asked is not None and (not isinstance(asked, str) or asked not in DEPENDENCES):
         raise InputError(f"dependence must be {' or '.join(map(repr, DEPENDENCES))}, not {asked!r}")
     learned = [option for option in ("residuals", "carryover") if option in options]
