@@ -143,6 +143,14 @@ def choose_backend(backend: Any) -> Any:
 
 def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
     """Columns side by side, by position. Series go in as native ones, or they would lose their types."""
+    if (
+        backend is nw.Implementation.PANDAS
+    ):  # Narwhals would align the columns one by one, at a millisecond each
+        by_position = {
+            name: values.to_native().reset_index(drop=True) if isinstance(values, nw.Series) else values
+            for name, values in columns.items()
+        }
+        return nw.from_native(backend.to_native_namespace().DataFrame(by_position), eager_only=True)  # type: ignore[no-any-return]
     native = {
         name: nw.maybe_reset_index(values).to_native() if isinstance(values, nw.Series) else values
         for name, values in columns.items()
