@@ -1,6 +1,7 @@
 """Lining up a table of outcomes with a labelled forecast's rows."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from math import prod
 from typing import Any
@@ -133,20 +134,26 @@ def _same_nodes(contents: Contents, frame: Frame) -> list[Pair]:
     for name in _node_columns(contents, frame):
         ours, theirs = labels(contents.keys[name]), labels(frame[name])
         if name == roles.id:
-            known = set(ours.names)
-            theirs = Labels(
-                [n if n in known else _full_name(n, ours.names) for n in theirs.names], theirs.codes
-            )
+            theirs = Labels(_full_names(theirs.names, ours.names), theirs.codes)
         else:
             ours, theirs = without_total(ours, roles.totals), without_total(theirs, roles.totals)
         pairs.append(_same_labels(ours, theirs))
     return pairs
 
 
-def _full_name(label: str, names: list[str]) -> str:
-    if not any(name.endswith(f"/{label}") for name in names):
-        return label
-    return names[find_label("node", label, names)]
+def _full_names(given: list[str], names: list[str]) -> list[str]:
+    """As `find_label` reads each, without a search of all names for each. An unknown one stays as it is."""
+    known, by_ending = set(names), defaultdict(list)
+    for name in names:
+        parts = name.split("/")
+        for start in range(1, len(parts)):
+            by_ending["/".join(parts[start:])].append(name)
+
+    def full(label: str) -> str:
+        candidates = [] if label in known else by_ending[label]
+        return candidates[find_label("node", label, candidates)] if candidates else label
+
+    return list(map(full, given))
 
 
 def _report_strays(contents: Contents, frame: Frame, strays: Indices, *, is_fatal: bool) -> None:
