@@ -130,10 +130,11 @@ def group(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
     return (np.cumsum(occurs) - 1)[key], row_of[occurs]
 
 
-def choose_backend(backend: Any) -> Any:
-    """The library named, or the first one installed."""
+def choose_backend(backend: Any, preferred: object = None) -> Any:
+    """The library named; or else the `preferred` one, if it is installed; or else the first that is."""
     if backend is None:
-        backend = next((name for name in _BACKENDS if find_spec(name)), None)
+        in_order = sorted(_BACKENDS, key=lambda name: name != preferred)
+        backend = next((name for name in in_order if find_spec(name)), None)
         if backend is None:
             raise ImportError("This needs pandas, Polars or PyArrow. Install one with: pip install polars")
     if getattr(backend, "__name__", backend) not in _BACKENDS:
@@ -143,18 +144,13 @@ def choose_backend(backend: Any) -> Any:
 
 def frame_of(columns: Mapping[str, Any], backend: Any) -> Frame:
     """Columns side by side, by position. Series go in as native ones, or they would lose their types."""
-    if (
-        backend is nw.Implementation.PANDAS
-    ):  # Narwhals would align the columns one by one, at a millisecond each
-        by_position = {
-            name: values.to_native().reset_index(drop=True) if isinstance(values, nw.Series) else values
-            for name, values in columns.items()
-        }
-        return nw.from_native(backend.to_native_namespace().DataFrame(by_position), eager_only=True)  # type: ignore[no-any-return]
     native = {
         name: nw.maybe_reset_index(values).to_native() if isinstance(values, nw.Series) else values
         for name, values in columns.items()
     }
+    if backend is nw.Implementation.PANDAS:
+        # Narwhals would align the columns one by one, at a millisecond each.
+        return nw.from_native(backend.to_native_namespace().DataFrame(native), eager_only=True)  # type: ignore[no-any-return]
     return nw.from_dict(native, backend=backend)
 
 

@@ -12,6 +12,7 @@ from tiltcast._frames.forecast_job import Job, temporal_orders
 from tiltcast._frames.history import Measure
 from tiltcast._frames.keys import ID, TIME, Keys
 from tiltcast._frames.labelled import LabelledForecast
+from tiltcast._frames.labelled.contents import ORDER
 from tiltcast._frames.regressors import regressor_names
 from tiltcast._frames.shapes import long_history
 from tiltcast._frames.solver import Solver
@@ -145,6 +146,6 @@ def forecast_frame(
         return job(rows).to_frame(quantiles=report.quantiles, draws=draws, seed=report.seed, layout=layout)
 
     if spark.is_frame(frame):
-        added = ({"order": int} if job.orders else {}) | report.schema
+        added = ({ORDER: int} if job.orders else {}) | report.schema
         return spark.by_group(frame, table, keys, keys.result_columns(), added)
     return table(as_frame(frame))

@@ -1,7 +1,6 @@
 """What a saved labelled forecast holds. Each group's `Forecast` lies inside it as a whole file."""
 
 from dataclasses import asdict
-from importlib.util import find_spec
 from io import BytesIO
 from math import prod
 from typing import Any
@@ -50,10 +49,7 @@ def packed(contents: Contents, rows: Indices) -> tuple[Header, Arrays]:
 
 
 def unpacked(header: Header, arrays: Arrays, backend: Any, threads: int | None) -> tuple[Contents, Indices]:
-    saved = header.get("backend")
-    if backend is None and saved in ("pandas", "polars", "pyarrow") and find_spec(saved):
-        backend = saved
-    backend, fields = choose_backend(backend), Fields(arrays)
+    backend, fields = choose_backend(backend, header.get("backend")), Fields(arrays)
     keys = table_of(fields, "keys", backend)
     group_of, positions, nodes, levels = fields.array("cells", np.int64, 4, len(keys))
     past_times = table_of(fields, "past_times", backend)[:, 0] if "past_times" in fields else None
