@@ -89,6 +89,17 @@ impl Lattice {
         &mut self.mass[(position - self.start) as usize]
     }
 
+    /// The masses at these positions, which may reach outside the window.
+    pub fn padded(&self, positions: Range<i64>) -> Vec<f64> {
+        let mut out = Self::zeros(positions);
+        let (start, end) = (self.start.max(out.start), self.end().min(out.end()));
+        if start < end {
+            let own = &self.mass[(start - self.start) as usize..(end - self.start) as usize];
+            out.mass[(start - out.start) as usize..][..own.len()].copy_from_slice(own);
+        }
+        out.mass
+    }
+
     /// Each position with its mass.
     pub fn entries(&self) -> impl DoubleEndedIterator<Item = (i64, f64)> + '_ {
         self.mass.iter().enumerate().map(|(k, &mass)| (self.start + k as i64, mass))
@@ -106,7 +117,11 @@ impl Lattice {
 
     /// The largest mass.
     pub fn peak(&self) -> f64 {
-        self.mass.iter().fold(0.0, |peak, &mass| if mass > peak { mass } else { peak })
+        let (larger, (blocks, rest)) =
+            (|a: f64, &b: &f64| if b > a { b } else { a }, self.mass.as_chunks::<8>());
+        let strands =
+            blocks.iter().fold([0.0; 8], |most, block| std::array::from_fn(|k| larger(most[k], &block[k])));
+        strands.iter().chain(rest).fold(0.0, larger)
     }
 
     /// The mean and variance of the position.

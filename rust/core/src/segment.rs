@@ -1,6 +1,7 @@
 //! Densities made of linear pieces and atoms: the form that every continuous result takes.
 
 use crate::cumulants::Moments;
+use crate::kernels::vectorised;
 
 /// A join may move the CDF by this share of its own mass, so that the tails keep their shape.
 const JOIN_ERROR: f64 = 1e-4;
@@ -51,15 +52,20 @@ impl Segment {
     }
 
     /// The mean and variance of its values, which are `step` apart and start half a step in.
-    #[inline]
+    #[inline(always)]
     pub fn moments_at(&self, step: f64) -> Moments {
-        let width = self.width();
-        let evenness = if step > 0.0 && width > 0.0 { 1.0 - (step / width).powi(2) } else { 1.0 };
+        let (width, evenness) = (self.width(), self.evenness(step));
         let shift = evenness * self.lean * (1.0 / 6.0);
         Moments {
             mean: self.lo + width * (0.5 + shift),
             var: width * width * (evenness * (1.0 / 12.0) - shift * shift),
         }
+    }
+
+    /// The variance of an even spread over its values, which are `step` apart, as a share of a density's.
+    #[inline(always)]
+    pub fn evenness(&self, step: f64) -> f64 {
+        if step > 0.0 && self.width() > 0.0 { 1.0 - (step / self.width()).powi(2) } else { 1.0 }
     }
 
     /// Three points and weights that average any quintic exactly over values `step` apart in it.
@@ -107,26 +113,58 @@ impl Segment {
 }
 
 /// The total mass, and the mean and variance.
-pub fn summary<'a>(segments: impl IntoIterator<Item = &'a Segment> + Clone) -> (f64, Moments) {
+pub fn summary(segments: &[Segment]) -> (f64, Moments) {
     summary_at(segments, 0.0)
 }
 
 /// Like `summary`, for values that are `step` apart.
-#[inline]
-pub fn summary_at<'a>(segments: impl IntoIterator<Item = &'a Segment> + Clone, step: f64) -> (f64, Moments) {
-    let add = |(total, sum), s: &Segment| (total + s.mass, sum + s.mass * s.moments_at(step).mean);
-    let (total, sum): (f64, f64) = segments.clone().into_iter().fold((0.0, 0.0), add);
-    let mean = sum / total;
-    let square = |segment: &Segment| {
-        let own = segment.moments_at(step);
-        segment.mass * (own.var + (own.mean - mean).powi(2))
+pub fn summary_at(segments: &[Segment], step: f64) -> (f64, Moments) {
+    summary_of(segments, step, |segment| segment.mass)
+}
+
+/// Like `summary_at`, with other masses.
+#[inline(always)]
+fn summary_of(segments: &[Segment], step: f64, mass: impl Fn(&Segment) -> f64) -> (f64, Moments) {
+    let about = |centre: f64| {
+        vectorised(
+            #[inline(always)]
+            || {
+                let [total, sum, squares] = sums(
+                    segments,
+                    #[inline(always)]
+                    |segment| {
+                        let (mass, Moments { mean, var }) = (mass(segment), segment.moments_at(step));
+                        [mass, mass * (mean - centre), mass * (var + (mean - centre) * (mean - centre))]
+                    },
+                );
+                (total, Moments { mean: centre + sum / total, var: squares / total - (sum / total).powi(2) })
+            },
+        )
     };
-    (total, Moments { mean, var: segments.into_iter().map(square).sum::<f64>() / total })
+    let (total, first) = about(0.0);
+    // The short formula may have cancelled too many digits.
+    if first.var > 1e-3 * first.mean * first.mean { (total, first) } else { about(first.mean) }
+}
+
+/// The sums of some terms of each segment, in four strands that the compiler can vectorise.
+#[inline(always)]
+fn sums<const TERMS: usize>(segments: &[Segment], terms: impl Fn(&Segment) -> [f64; TERMS]) -> [f64; TERMS] {
+    let (mut strands, (blocks, rest)) = ([[0.0; 4]; TERMS], segments.as_chunks::<4>());
+    for block in blocks {
+        for (lane, segment) in block.iter().enumerate() {
+            strands.iter_mut().zip(terms(segment)).for_each(|(sums, term)| sums[lane] += term);
+        }
+    }
+    let mut sums = strands.map(|[a, b, c, d]| (a + c) + (b + d));
+    for segment in rest {
+        sums.iter_mut().zip(terms(segment)).for_each(|(sum, term)| *sum += term);
+    }
+    sums
 }
 
 /// The total mass.
 pub fn total(segments: &[Segment]) -> f64 {
-    segments.iter().map(|segment| segment.mass).sum()
+    sums(segments, |segment| [segment.mass])[0]
 }
 
 /// The same shape, with this total mass.
@@ -191,7 +229,8 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
         let (mut next, mut rank) = (segment, 0);
         // Only equals join, so that the errors of successive joins form a geometric series.
         while let Some(&(last, _)) = out.last().filter(|(last, r)| *r == rank && last.hi == next.lo) {
-            let (mass, Moments { mean, .. }) = summary([&last, &next]);
+            let mass = last.mass + next.mass;
+            let mean = (last.mass * last.moments().mean + next.mass * next.moments().mean) / mass;
             let lean = 6.0 * ((mean - last.lo) / (next.hi - last.lo) - 0.5);
             let joined = Segment { lo: last.lo, hi: next.hi, mass, lean };
             let error = |part: &Segment, before: f64| {
@@ -218,28 +257,33 @@ pub fn simplified(segments: Vec<Segment>, slack: f64) -> Vec<Segment> {
 /// Removes a rounding-sized error in the mean by a linear reweighting, which keeps the support.
 ///
 /// Atoms keep their masses unless the rest is too slight to move the mean.
-pub fn recentre(segments: &mut [Segment], mean: f64) {
+/// The values are `step` apart. Returns the summary that it ends with.
+pub fn recentre(segments: &mut [Segment], step: f64, mean: f64) -> (f64, Moments) {
+    let has_atoms = segments.iter().any(Segment::is_atom);
+    let (mut total, mut all) = summary_at(segments, step);
     for _ in 0..8 {
-        let (total, all) = summary(segments.iter());
         if (mean - all.mean).abs() <= 1e-13 * mean.abs() {
-            return;
+            break;
         }
-        let (mass, spread) = summary(segments.iter().filter(|segment| !segment.is_atom()));
+        let (mass, spread) = match has_atoms {
+            true => summary_of(segments, step, |segment| if segment.is_atom() { 0.0 } else { segment.mass }),
+            false => (total, all),
+        };
         let is_enough = (mean - all.mean).abs() * total < 0.1 * mass * spread.sd();
         let spare_atoms = is_enough && mass * spread.var > MOVABLE * total * all.var;
         let (mass, movable) = if spare_atoms { (mass, spread) } else { (total, all) };
         let slope = (mean - all.mean) * total / (mass * movable.var);
         if !((slope * movable.sd()).abs() < 0.2) {
-            return;
+            break;
         }
         for segment in segments.iter_mut().filter(|segment| !(spare_atoms && segment.is_atom())) {
-            let own = segment.moments();
-            let factor = (1.0 + slope * (own.mean - movable.mean)).max(0.5);
-            segment.mass *= factor;
-            if !segment.is_atom() {
-                segment.lean =
-                    (segment.lean + 6.0 * slope * own.var / (factor * segment.width())).clamp(-1.0, 1.0);
-            }
+            let (width, evenness) = (segment.width(), segment.evenness(step));
+            let factor = (1.0 + slope * (segment.moments_at(step).mean - movable.mean)).max(0.5);
+            // This moves its own mean by the slope times its own variance.
+            let gain = slope * width * (0.5 - evenness * segment.lean * segment.lean * (1.0 / 6.0)) / factor;
+            (segment.mass, segment.lean) = (segment.mass * factor, (segment.lean + gain).clamp(-1.0, 1.0));
         }
+        (total, all) = summary_at(segments, step);
     }
+    (total, all)
 }

@@ -9,8 +9,14 @@ pub fn stirling_error(x: f64) -> f64 {
     if x < 15.0 {
         return libm::lgamma(x + 1.0) - (x + 0.5) * x.ln() + x - 0.5 * TAU.ln();
     }
-    let s = 1.0 / (x * x);
-    (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s * (1.0 / 1680.0 - s / 1188.0)))) / x
+    stirling_series(1.0 / x)
+}
+
+/// [`stirling_error`] from the reciprocal of an `x` of about 15 or more.
+#[inline(always)]
+pub fn stirling_series(per_x: f64) -> f64 {
+    let s = per_x * per_x;
+    (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s * (1.0 / 1680.0 - s * (1.0 / 1188.0))))) * per_x
 }
 
 /// `x ln(x / mean) + mean − x`.

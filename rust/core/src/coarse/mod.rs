@@ -7,14 +7,20 @@
 
 mod cells;
 mod density;
+mod formula;
 mod kernel;
-mod measure;
+mod lines;
+mod listed;
+mod mesh;
+mod recentre;
+mod rule;
 mod shares;
 mod sum;
 
-pub use cells::{Cells, Detail};
-pub use kernel::{Kernel, sixth_difference};
-pub use shares::recentred;
+pub use cells::Cells;
+pub use kernel::{Kernel, sixth_differences};
+pub use mesh::Detail;
+pub use recentre::recentred;
 pub use sum::{Summands, segments, tilted};
 
 use crate::interval::Interval;

@@ -1,11 +1,14 @@
 //! The distribution of a sum with wide counts in it.
 
-use super::cells::CURVATURE_ERROR;
+use super::mesh::CURVATURE_ERROR;
+use super::rule::Rule;
 use super::{
-    Cells, Detail, Kernel, TRUNCATION, confined, division, dyadic, first_spacing, recentred, sixth_difference,
+    Cells, Detail, Kernel, TRUNCATION, confined, division, dyadic, first_spacing, recentred,
+    sixth_differences,
 };
 use crate::error::Result;
 use crate::interval::Interval;
+use crate::kernels::floor;
 use crate::lattice::{Lattice, Truncation, WIDEST, total};
 use crate::law::{Law, Piecewise};
 use crate::segment::{Segment, with_total};
@@ -48,7 +51,7 @@ impl Summands {
             origin += weight * own;
             terms.push((Cells::new(&law, weight, own), weight, theta));
         }
-        let is_relative = terms.iter().all(|(cells, ..)| !cells.measure.is_listed) || sum.may_have_gaps();
+        let is_relative = terms.iter().all(|(cells, ..)| !cells.is_listed()) || sum.may_have_gaps();
         Self { terms, origin, support: sum.support(), step: sum.is_whole().into(), is_relative }
     }
 
@@ -116,15 +119,17 @@ impl Summands {
         goal: f64,
         faint: f64,
     ) -> Option<(Interval, f64)> {
-        let excess = |j: i64| {
-            let (mass, corner) = (sum.at(j), CORNER_ERROR * sixth_difference(sum, j));
-            let curvature = CURVATURE_ERROR * (sum.at(j - 1) + sum.at(j + 1) - 2.0 * mass).abs();
+        let positions = (window.lo / spacing).floor() as i64..(window.hi / spacing).ceil() as i64 + 1;
+        let (masses, per_goal) = (sum.padded(positions.start - 1..positions.end + 1), 1.0 / goal);
+        let mut excesses = sixth_differences(sum, positions.clone());
+        for (excess, near) in excesses.iter_mut().zip(masses.windows(3)) {
+            let (corner, curvature) =
+                (CORNER_ERROR * *excess, CURVATURE_ERROR * (near[0] + near[2] - 2.0 * near[1]).abs());
             let relative =
-                if self.is_relative { corner / (RELATIVE_ERROR * mass.abs().max(faint)) } else { 0.0 };
-            (j, ((corner + curvature) / goal).max(relative))
-        };
-        let positions = (window.lo / spacing).floor() as i64..=(window.hi / spacing).ceil() as i64;
-        let mut rough = positions.map(excess).filter(|&(_, excess)| excess > 1.0);
+                if self.is_relative { corner / (RELATIVE_ERROR * near[1].abs().max(faint)) } else { 0.0 };
+            *excess = ((corner + curvature) * per_goal).max(relative);
+        }
+        let mut rough = positions.zip(excesses).filter(|&(_, excess)| excess > 1.0);
         let (first, excess) = rough.next()?;
         let (last, worst) = rough.fold((first, excess), |(_, worst), (j, excess)| (j, worst.max(excess)));
         let [lo, hi] = [first - RIPPLE, last + RIPPLE].map(|j| window.nearest(j as f64 * spacing));
@@ -133,24 +138,26 @@ impl Summands {
 
     /// A segment for each step of the grid, over the values from `window.lo` up to but not at `window.hi`.
     fn read(&self, sum: &Lattice, window: Interval, spacing: f64) -> Vec<Segment> {
-        let (mut density, mut segments, mut lo) = (Kernel::QUINTIC.interpolant(sum), Vec::new(), window.lo);
+        let (mut cells, mut lo, per_spacing) = (Vec::new(), window.lo, 1.0 / spacing);
         while lo < window.hi {
-            let hi = (((lo / spacing).floor() + 1.0) * spacing).min(window.hi);
-            let (count, middle) = (hi - lo, 0.5 * (lo + hi - self.step));
-            let reach = ((count * count - self.step) / 12.0).sqrt();
-            let [left, right] =
-                [middle - reach, middle + reach].map(|x| density(x / spacing) * count / spacing);
-            let slant = if count > self.step { 0.25 * (right - left) * count / reach } else { 0.0 };
-            let mass = (0.5 * (left + right)).max(0.0);
-            segments.push(Segment::slanted(
-                self.origin + lo - 0.5 * self.step,
-                self.origin + hi - 0.5 * self.step,
-                mass,
-                slant,
-            ));
+            let hi = ((floor(lo * per_spacing) + 1.0) * spacing).min(window.hi);
+            cells.push(Interval::new(lo - 0.5 * self.step, hi - 0.5 * self.step));
             lo = hi;
         }
-        segments
+        let positions: Vec<_> =
+            cells.iter().map(|&cell| Rule::even(cell, self.step).points.map(|x| x * per_spacing)).collect();
+        let densities = Kernel::QUINTIC.read(sum, positions.as_flattened());
+        let segment = |((cell, [a, b]), [left, right]): ((Interval, [f64; 2]), &[f64; 2])| {
+            let steps = cell.width() * per_spacing;
+            let slant = if b > a { 0.5 * (right - left) * steps * steps / (b - a) } else { 0.0 };
+            Segment::slanted(
+                self.origin + cell.lo,
+                self.origin + cell.hi,
+                (0.5 * (left + right) * steps).max(0.0),
+                slant,
+            )
+        };
+        cells.into_iter().zip(positions).zip(densities.as_chunks().0).map(segment).collect()
     }
 }
 

@@ -4,13 +4,13 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use pulp::{Arch, Simd, WithSimd};
 
-/// Adding this rounds a small float to a whole number, which then sits in the low bits.
-const ROUNDER: f64 = (3u64 << 51) as f64;
+use super::rounding::ROUNDER;
+
 /// `ln 2` in two parts, the first with enough trailing zeros that its multiples are exact.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xffff_ffff);
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 
-/// Replaces each value by `exp(value − shift)`. Results under 1e-307 become 0; none may pass 1e307.
+/// Replaces each value by `exp(value − shift)`. Results under 1e-307 become 0, and none passes 1e307.
 pub fn exp_each(arch: Arch, values: &mut [f64], shift: f64) {
     arch.dispatch(ExpEach { values, shift });
 }
@@ -102,6 +102,7 @@ const EXP_TERMS: [f64; 14] = {
 fn exp<S: Simd>(x: f64) -> f64 {
     // Choosing between constants, not between results, is what lets the compiler vectorise.
     let (x, kept) = if x > -707.0 { (x, 1.0) } else { (0.0, 0.0) };
+    let x = if x < 707.0 { x } else { 707.0 };
     let rounded = mul_add::<S>(x, LOG2_E, ROUNDER);
     let twos = rounded - ROUNDER;
     let rest = mul_add::<S>(twos, -LN_2_LOW, mul_add::<S>(twos, -LN_2_HIGH, x));
@@ -121,7 +122,7 @@ const ATANH_TERMS: [f64; 10] = {
 
 /// `ln x`, given also `excess = x − 1`.
 #[inline(always)]
-fn ln<S: Simd>(x: f64, excess: f64) -> f64 {
+pub fn ln<S: Simd>(x: f64, excess: f64) -> f64 {
     let (x, lost) = if x >= f64::MIN_POSITIVE { (x, 0.0) } else { (2.0, f64::NEG_INFINITY) };
     // Write x as 2ᵏ m, with m from √½ to √2.
     let shifted = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());

@@ -4,16 +4,18 @@ mod direct;
 mod elementary;
 mod panjer;
 mod powers;
+mod rounding;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
 pub use direct::convolve_direct;
-pub use elementary::{add_ln_power, exp_each};
+pub use elementary::{add_ln_power, exp_each, ln};
 pub use panjer::{Geometric, panjer};
 pub use powers::Powers;
 pub use pulp::Arch;
+pub use rounding::{ceil, floor, rough_ln};
 pub use tiltcast_fft::Spectrum;
 
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.
@@ -24,6 +26,12 @@ const LONGEST_DIRECT: f64 = 8e9;
 
 /// Against an input shorter than this, the direct method always wins.
 const SHORT: usize = 64;
+
+/// Runs `work`, compiled for the widest vectors that this processor has. Mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(work)
+}
 
 /// What a convolution must get right.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

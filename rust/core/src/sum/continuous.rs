@@ -56,7 +56,7 @@ impl Sum<'_> {
         for segment in &mut segments {
             (segment.lo, segment.hi) = (support.nearest(segment.lo), support.nearest(segment.hi));
         }
-        segment::recentre(&mut segments, moments.mean);
+        segment::recentre(&mut segments, 0.0, moments.mean);
         Piecewise::law(segments, self.whole)
     }
 

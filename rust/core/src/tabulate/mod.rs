@@ -70,7 +70,7 @@ pub fn tabulate(law: &Law, theta: f64, mesh_tolerance: MeshTolerance) -> Vec<Seg
         // Narrower than floats can resolve.
         return vec![Segment::atom(mean, 1.0)];
     }
-    segment::recentre(&mut segments, mean);
+    segment::recentre(&mut segments, 0.0, mean);
     segment::with_total(segments, 1.0)
 }
 

@@ -2,6 +2,8 @@
 //!
 //! Draws come in pairs, side by side. The second has every factor and all noise reversed.
 
+use tiltcast_core::kernels::vectorised;
+
 use super::noise::{self, CHUNK, Noise, Ranked, Term};
 use crate::copula::table::{CELLS, ScoreTable};
 
@@ -9,12 +11,6 @@ use crate::copula::table::{CELLS, ScoreTable};
 const DRAWS: usize = 2 * CHUNK;
 /// The tables of this many leaves fit in the second-level cache, with room for the scores.
 const LONGEST_QUEUE: usize = 16;
-
-/// Runs `work`, compiled for the widest vectors that this processor has. Mark the closure `#[inline(always)]`.
-#[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
-}
 
 /// A leaf's normal score in every draw.
 pub struct Score<'a> {

@@ -60,7 +60,7 @@ pub fn law(cells: &[Cell], known: &Known) -> Result<Law> {
     pieces.reverse();
     let upper = tail(1.0, &body[body.len() - 1]);
     pieces.extend(body.into_iter().chain(upper));
-    segment::recentre(&mut pieces, known.mean);
+    segment::recentre(&mut pieces, 0.0, known.mean);
     let law = Piecewise::law(pieces, known.whole)?;
     let found = law.moments(0.0);
     if (found.mean - known.mean).abs() <= 1e-13 * (known.mean.abs() + found.sd()) {

@@ -1,6 +1,6 @@
 //! The inner loops over an aggregate's draws.
 
-use super::kernel::vectorised;
+use tiltcast_core::kernels::vectorised;
 
 /// Draws whose bins are worked out at once. Every simulation has a multiple of twice as many.
 const BATCH: usize = 1024;

@@ -112,6 +112,24 @@ impl Piecewise {
         &self.segments
     }
 
+    /// The pieces, without a copy.
+    pub fn shared_segments(&self) -> Arc<[Segment]> {
+        self.segments.clone()
+    }
+
+    /// The same pieces, reweighted to remove a small error in the mean.
+    pub fn with_mean(&self, mean: f64) -> Result<Law> {
+        let mut segments = self.shared_segments();
+        let (total, moments) = segment::recentre(Arc::make_mut(&mut segments), self.step(), mean);
+        if (total - 1.0).abs() > 1e-14
+            || segments.iter().any(|segment| segment.mass <= 2.0 * Truncation::FULL.cut)
+        {
+            return Self::untabled(segments.to_vec(), self.whole);
+        }
+        let summaries = self.summaries.as_ref().map(|_| Summaries::with_moments(moments));
+        Ok(Law::Piecewise(Self { segments, whole: self.whole, summaries }))
+    }
+
     /// `Σ p(z)²`, if it is a count.
     pub fn squared_masses(&self) -> f64 {
         let own = |s: &Segment| {

@@ -35,11 +35,15 @@ impl Summaries {
     pub(super) fn for_segments(segments: usize, whole: bool) -> Option<Arc<Self>> {
         (segments >= if whole { FEWEST_IN_A_COUNT } else { FEWEST_SUMMARISED }).then(Arc::default)
     }
+
+    pub(super) fn with_moments(moments: Moments) -> Arc<Self> {
+        Arc::new(Self { moments: moments.into(), ..Self::default() })
+    }
 }
 
 impl Piecewise {
     pub(super) fn own_moments(&self) -> Moments {
-        let moments = || segment::summary_at(self.segments.iter(), self.step()).1;
+        let moments = || segment::summary_at(&self.segments, self.step()).1;
         self.summaries.as_ref().map_or_else(moments, |summaries| *summaries.moments.get_or_init(moments))
     }
 

@@ -1,6 +1,7 @@
 //! Segments that stand for a count.
 
 use crate::interval::Interval;
+use crate::kernels::{ceil, floor};
 use crate::lattice::Lattice;
 use crate::segment::Segment;
 
@@ -9,7 +10,7 @@ const NO_HALVES: f64 = (1u64 << 52) as f64;
 
 /// The nearest whole number; a half rounds down.
 pub(super) fn nearest_whole(x: f64) -> f64 {
-    (x - 0.5).ceil() + 0.0
+    ceil(x - 0.5)
 }
 
 /// The distribution of the nearest whole number, as atoms and segments that run between halves.
@@ -20,8 +21,12 @@ pub(super) fn rounded(segments: &[Segment]) -> Vec<Segment> {
         _ => out.push(next),
     };
     for segment in segments {
-        let (first, last) = ((segment.lo + 0.5).floor(), nearest_whole(segment.hi));
+        let (first, last) = (floor(segment.lo + 0.5), nearest_whole(segment.hi));
         if segment.lo.abs().max(segment.hi.abs()) >= NO_HALVES {
+            push(*segment);
+            continue;
+        }
+        if segment.lo == first - 0.5 && segment.hi == last + 0.5 && last > first {
             push(*segment);
             continue;
         }

@@ -10,20 +10,18 @@ use crate::law::Law;
 use crate::root::Root;
 use crate::sum::most_points;
 
-/// A band serves totals down to this share of the sum's peak, 5.7 standard deviations out in a normal.
-/// Further out the sum is too steep for the grid.
-const FAINT: f64 = 1e-7;
-/// The same for a band with under `LIGHT` of the parent's mass, whose errors count for less.
-const FAINTER: f64 = 1e-10;
-const LIGHT: f64 = 1e-4;
-/// The same for a sum with gaps, whose edges lie this low and can be reached by no other band.
-const FAINTEST: f64 = 1e-12;
+/// A band serves totals down to a share of the sum's peak: 5.7 standard deviations out in a normal. Further out its
+/// errors grow, so each deeper share is only for a parent that has under this many tolerances beyond the one before.
+const DEPTHS: [(f64, f64); 3] = [(1e-7, f64::INFINITY), (1e-10, 10.0), (1e-12, 0.2)];
+/// A tail with less than this share of the tolerance is not worth a band.
+const LEFT_OUT: f64 = 0.01;
 /// The most positions that a band reaches to a side, so that one sharp corner does not refine a long range.
 const REACH: f64 = 4096.0;
-/// The fewest positions over which two bands hand over, for the weights to stay smooth.
-const HANDOVER: f64 = 32.0;
-/// The positions between a band and an end that the last one stopped short of. Each gets 4 times nearer.
-const END_ZOOM: f64 = 128.0;
+/// The positions over which two bands hand over, for the weights to stay smooth. The error falls as their fourth
+/// power, so a light stretch needs fewer.
+const HANDOVER: Interval = Interval::new(6.0, 32.0);
+/// The positions between a band and an end that the last one stopped short of. Each gets 8 times nearer.
+const END_ZOOM: f64 = 64.0;
 /// The most by which a band refines its first grid. An atom's error only falls in step with the spacing.
 const MOST_REFINED: f64 = 1024.0;
 /// The most by which a light band widens its first spacing. Past this its far totals would be too steep for it.
@@ -54,7 +52,10 @@ impl Handover {
 
     /// The next band's share of a total.
     fn share(self, total: f64) -> f64 {
-        let s = ((total - self.start) / (self.end - self.start)).clamp(0.0, 1.0);
+        if (total >= self.start) == (total >= self.end) {
+            return f64::from((total >= self.end) == (self.end > self.start));
+        }
+        let s = (total - self.start) / (self.end - self.start);
         s * s * s * (10.0 + s * (6.0 * s - 15.0))
     }
 }
@@ -106,21 +107,23 @@ impl Grids<'_> {
             }
             let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
             if kernel == Kernel::QUINTIC || self.split.is_on_atoms {
+                let held = |side: f64| self.held(parent, merges.as_ref()?.total(), side, detail.spacing);
                 let faint = if self.split.has_gaps {
-                    FAINTEST
-                } else if demand < LIGHT {
-                    FAINTER
+                    DEPTHS[2].0
                 } else {
-                    FAINT
+                    DEPTHS[usize::from(demand < DEPTHS[1].1 * tolerance)].0
                 };
-                let held = merges.as_ref().and_then(|merges| envelope(merges.total(), faint, detail.spacing));
-                if may_decline && inner.is_some_and(|inner| held.is_none_or(|held| !held.holds(inner.start)))
-                {
+                let misses = |inner: Handover| {
+                    let held =
+                        merges.as_ref().and_then(|merges| envelope(merges.total(), faint, detail.spacing));
+                    held.is_none_or(|held| !held.holds(inner.start))
+                };
+                if may_decline && inner.is_some_and(misses) {
                     return Ok(None);
                 }
                 for &side in sides {
                     let least = anchor + side * END_MARGIN * detail.spacing;
-                    let edge = held.map_or(anchor + side * sd, |held| held.end_towards(side));
+                    let edge = held(side).map_or(anchor + side * sd, |held| held.end_towards(side));
                     shorten(&mut totals, side, if side * edge > side * least { edge } else { least });
                     is_near_end[usize::from(side > 0.0)] |=
                         self.keep_clear(parent, &mut totals, side, anchor, detail.spacing);
@@ -129,17 +132,16 @@ impl Grids<'_> {
             let handover = |&side: &f64| {
                 let end = totals.end_towards(side);
                 let length = (end - anchor).abs();
-                let start = end
-                    - side
-                        * (if demand < LIGHT { 0.5 } else { 1.0 } * HANDOVER * detail.spacing)
-                            .max(length / 16.0)
-                            .min(0.5 * length);
+                if end == parent.range.end_towards(side)
+                    || self.beyond(parent, end, side) <= LEFT_OUT * tolerance
+                {
+                    return None;
+                }
+                let mass = self.beyond(parent, end - side * HANDOVER.hi * detail.spacing, side).min(demand);
+                let positions = HANDOVER.nearest(2.7 * (mass / tolerance).sqrt().sqrt());
+                let start = end - side * (positions * detail.spacing).max(length / 16.0).min(0.5 * length);
                 let is_near_end = is_near_end[usize::from(side > 0.0)] && length < reach;
-                (end != parent.range.end_towards(side) && start != end).then_some(Handover {
-                    start,
-                    end,
-                    is_near_end,
-                })
+                (start != end).then_some(Handover { start, end, is_near_end })
             };
             let outer: Vec<Handover> = sides.iter().filter_map(handover).collect();
             let Some(merges) = merges else { return Ok(Some(outer)) };
@@ -179,7 +181,7 @@ impl Grids<'_> {
                     self.children
                         .iter_mut()
                         .zip(&weights)
-                        .for_each(|(child, own)| child.cells.give(kernel.interpolant(own)));
+                        .for_each(|(child, own)| child.cells.give(kernel.read(own, &child.cells.positions)));
                     return Ok(Some(outer));
                 }
             }
@@ -213,8 +215,22 @@ impl Grids<'_> {
         (first, if self.is_blurred() { 0.5 * linear } else { first / MOST_REFINED })
     }
 
+    /// The totals that a band with this `sum` can serve, as far as it goes to one side.
+    fn held(&self, parent: &Parent, sum: &Lattice, side: f64, spacing: f64) -> Option<Interval> {
+        let mut held = envelope(sum, DEPTHS[0].0, spacing)?;
+        for (depth, most) in &DEPTHS[1..] {
+            // The edges of gaps lie deep, and no other band can reach them.
+            let is_light =
+                || self.beyond(parent, held.end_towards(side), side) <= most * self.split.accuracy.tolerance;
+            if self.split.has_gaps || is_light() {
+                held = envelope(sum, *depth, spacing)?;
+            }
+        }
+        Some(held)
+    }
+
     /// The parent's mass beyond a total.
-    pub(super) fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
+    fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
         let (below, above) = parent.law.tails(self.origin + total);
         if side > 0.0 { above } else { below }
     }

@@ -2,8 +2,9 @@
 
 use super::NOISE;
 use super::band::Parent;
-use crate::coarse::{Detail, Kernel, sixth_difference};
+use crate::coarse::{Detail, Kernel, sixth_differences};
 use crate::interval::Interval;
+use crate::kernels::floor;
 use crate::lattice::Lattice;
 use crate::sum::MergeTree;
 
@@ -26,24 +27,28 @@ pub(super) fn ratios(
     share: impl Fn(f64) -> f64,
 ) -> (Lattice, f64) {
     parent.cells.choose(totals, detail);
-    let (mut density, noise) = (kernel.interpolant(sum), NOISE * sum.peak());
-    let (mut errors, mut last) = (Vec::new(), (f64::NAN, 0.0));
-    for (&position, mass) in parent.cells.positions.iter().zip(&mut parent.cells.masses) {
-        let (wanted, held) = (*mass * parent.mass * share(position * detail.spacing), density(position));
-        *mass = if held > noise { wanted / held } else { 0.0 };
-        if !(0.0..1.0).contains(&(position - last.0)) {
-            let below = position.floor();
-            let difference = sixth_difference(sum, below as i64).max(sixth_difference(sum, below as i64 + 1));
-            last =
-                (below, if difference > NOISE_GAIN * noise { INTERPOLATION_ERROR * difference } else { 0.0 });
-            errors.push(0.0);
+    let (densities, noise) = (kernel.read(sum, &parent.cells.positions), NOISE * sum.peak());
+    let held = Interval::new(sum.start as f64, sum.end() as f64);
+    let [first, last] = [totals.lo, totals.hi].map(|total| held.nearest(total / detail.spacing) as i64);
+    let (first, differences) = (first - 4, sixth_differences(sum, first - 4..last + 4));
+    // The error in each step of the grid, its worst, and their sum.
+    let (mut below, mut missed, mut own, mut worst, mut all) = (f64::NAN, 0.0, 0.0, 0.0f64, 0.0);
+    for ((&position, mass), held) in
+        parent.cells.positions.iter().zip(&mut parent.cells.masses).zip(densities)
+    {
+        let wanted = *mass * parent.mass * share(position * detail.spacing);
+        let ratio = wanted / if held > noise { held } else { noise };
+        *mass = if held > noise { ratio } else { 0.0 };
+        if !(0.0..1.0).contains(&(position - below)) {
+            (below, worst, all, own) = (floor(position), worst.max(own), all + own, 0.0);
+            let step = (below as i64).wrapping_sub(first) as usize;
+            let difference =
+                differences.get(step..).and_then(<[f64]>::first_chunk).map_or(0.0, |&[a, b]| f64::max(a, b));
+            missed = if difference > NOISE_GAIN * noise { INTERPOLATION_ERROR * difference } else { 0.0 };
         }
-        if let Some(error) = errors.last_mut() {
-            *error += wanted * (last.1 / held.max(noise)).min(1.0);
-        }
+        own += if ratio * missed < wanted { ratio * missed } else { wanted };
     }
-    let error =
-        errors.iter().fold(0.0, |worst: f64, &own| worst.max(own)) + ADDING_UP * errors.iter().sum::<f64>();
+    let error = worst.max(own) + ADDING_UP * (all + own);
     let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses);
     (ratios.within(sum.window()).trimmed(0.0), error)
 }
@@ -58,13 +63,14 @@ pub(super) fn weights_error(merges: &MergeTree, weights: &[Lattice], detail: Det
         }
         let sd = part.moments().sd();
         let width = (0.25 * sd).min(1.0);
-        for position in part.start + 3..part.end() - 3 {
-            let weight = weights.at(position);
-            let bend = (weights.at(position - 1) + weights.at(position + 1) - 2.0 * weight).abs();
-            let missed = sd.min(1.0) * sixth_difference(weights, position)
-                + width * width * (bend - foreseen * weight.abs()).max(0.0);
-            worst = f64::max(worst, part.at(position).abs() * missed);
+        let inner = part.start + 3..part.end() - 3;
+        let (near, mut missed) =
+            (weights.padded(inner.start - 1..inner.end + 1), sixth_differences(weights, inner));
+        for ((missed, near), mass) in missed.iter_mut().zip(near.windows(3)).zip(&part.mass[3..]) {
+            let unforeseen = (near[0] + near[2] - 2.0 * near[1]).abs() - foreseen * near[1].abs();
+            *missed = mass.abs() * (sd.min(1.0) * *missed + width * width * unforeseen.max(0.0));
         }
+        worst = f64::max(worst, Lattice { start: 0, mass: missed }.peak());
     }
     INTERPOLATION_ERROR * worst
 }

@@ -16,8 +16,6 @@ use crate::tree::split::{BAND_WIDTH, Split, too_far};
 const AHEAD: f64 = 3.8;
 /// A tabulated parent keeps its tails down to this mass, well past those that are shared out.
 const PARENT_FLOOR: f64 = 1e-13;
-/// A tail with less than this share of the tolerance is not worth a band.
-const LEFT_OUT: f64 = 0.01;
 /// A parent that needs more bands is a hundred thousand times wider than its children's sum.
 const MOST_BANDS: f64 = 2e4;
 /// The most bands times children, which take a few minutes.
@@ -85,9 +83,6 @@ impl Split<'_> {
         let first = grids.band(&mut parent, centre, None, false)?.into_iter().flatten();
         let (mut pending, mut bands): (Vec<_>, _) = (first.map(|handover| (handover, centre)).collect(), 0.0);
         while let Some((inner, last)) = pending.pop() {
-            if grids.beyond(&parent, inner.start, inner.side()) <= LEFT_OUT * self.accuracy.tolerance {
-                continue;
-            }
             bands += 1.0;
             if bands > most {
                 return Err(too_far());
