@@ -85,7 +85,7 @@ class _Summands(NamedTuple):
         rows, steps = self.parts.shape
         edges = (np.array([0, rows], dtype=np.int64), np.arange(1, rows + 1, dtype=np.int64), self.weights)
         problem = Problem(edges, rows + 1, steps, self.parts._batch, means, None, "independent", tolerance)
-        sums, _, statuses = _core.reconcile(problem, threads)
+        sums, _, statuses, _ = _core.reconcile(problem, threads)
         return sums, np.frombuffer(statuses, np.uint8) == UNREACHABLE
 
 

@@ -49,7 +49,7 @@ def unpacked(header: Header, arrays: Arrays) -> Saved:
 
 
 def packed_solution(solution: Solution) -> tuple[Header, Arrays]:
-    problem, (marginals, gamma, statuses) = solution.problem, solution.aggregates
+    problem, (marginals, gamma, statuses, _) = solution.problem, solution.aggregates
     arrays = {
         **edge_arrays("edges", Edges(*problem.edges)),
         **batch_arrays("base_bottom", problem.leaves),

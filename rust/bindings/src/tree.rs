@@ -13,6 +13,7 @@ use crate::batch::{Array, Batch};
 use crate::call::call;
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Decisions>()?;
     module.add_function(wrap_pyfunction!(reconcile, module)?)?;
     module.add_function(wrap_pyfunction!(mismatched_units, module)?)?;
     module.add_function(wrap_pyfunction!(leaves, module)?)?;
@@ -71,15 +72,24 @@ impl Request<'_> {
     }
 }
 
-/// The aggregates' marginals, tilts and statuses.
+/// What `leaves` and `sample` go on from, given the same problem.
+#[pyclass(frozen, module = "tiltcast._core")]
+struct Decisions(tree::Decisions);
+
+/// The aggregates' marginals, tilts and statuses, and the decisions behind them.
 #[pyfunction]
 fn reconcile<'py>(
     problem: Request<'py>,
     threads: usize,
-) -> PyResult<(Batch, Array<'py, f64>, Bound<'py, PyBytes>)> {
+) -> PyResult<(Batch, Array<'py, f64>, Bound<'py, PyBytes>, Decisions)> {
     let (py, solution) = (problem.leaves.py(), problem.run(threads, 0.0, tree::reconcile)?);
     let statuses: Vec<u8> = solution.statuses.into_iter().map(|status| status as u8).collect();
-    Ok((Batch(solution.marginals), PyArray1::from_vec(py, solution.gammas), PyBytes::new(py, &statuses)))
+    Ok((
+        Batch(solution.marginals),
+        PyArray1::from_vec(py, solution.gammas),
+        PyBytes::new(py, &statuses),
+        Decisions(solution.decisions),
+    ))
 }
 
 /// The flat position of each base mean that is on another scale than its leaves' sum, with that sum.
@@ -90,17 +100,30 @@ fn mismatched_units(problem: Request) -> PyResult<Vec<(usize, f64)>> {
 
 /// The leaves' marginals, given the aggregates'.
 #[pyfunction]
-fn leaves(problem: Request, marginals: &Batch, threads: usize) -> PyResult<Batch> {
+fn leaves(
+    problem: Request,
+    decisions: Option<&Decisions>,
+    marginals: &Batch,
+    threads: usize,
+) -> PyResult<Batch> {
     problem
         .run(threads, 10.0 * marginals.cost(), |problem, workers| {
-            tree::leaves(problem, &marginals.0, workers)
+            tree::leaves(problem, decisions.map(|kept| &kept.0), &marginals.0, workers)
         })
         .map(Batch)
 }
 
 /// Fills `out`, shaped (nodes, steps, draws), with joint draws.
 #[pyfunction]
-fn sample(problem: Request, seed: u64, mut out: PyReadwriteArrayDyn<f64>, threads: usize) -> PyResult<()> {
+fn sample(
+    problem: Request,
+    decisions: Option<&Decisions>,
+    seed: u64,
+    mut out: PyReadwriteArrayDyn<f64>,
+    threads: usize,
+) -> PyResult<()> {
     let (extra, out) = (10.0 * out.len() as f64, out.as_slice_mut()?);
-    problem.run(threads, extra, |problem, workers| tree::sample(problem, seed, out, workers))
+    problem.run(threads, extra, |problem, workers| {
+        tree::sample(problem, decisions.map(|kept| &kept.0), seed, out, workers)
+    })
 }

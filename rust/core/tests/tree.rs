@@ -103,8 +103,9 @@ fn tables(masses: &[&[f64]]) -> Vec<Law> {
 }
 
 fn marginals(problem: &Problem) -> Result<Vec<Law>> {
-    let aggregates = tree::reconcile(problem, &Workers::serial())?.marginals;
-    Ok([aggregates.clone(), tree::leaves(problem, &aggregates, &Workers::serial())?].concat())
+    let tree::Solution { marginals, decisions, .. } = tree::reconcile(problem, &Workers::serial())?;
+    let leaves = tree::leaves(problem, Some(&decisions), &marginals, &Workers::serial())?;
+    Ok([marginals, leaves].concat())
 }
 
 fn assert_has(law: &Law, expected: &Pmf, what: &str) {
@@ -180,7 +181,7 @@ fn the_downward_pass_draws_each_outcome_as_often_as_enumerated() -> Result<()> {
     for method in ["coherent_tilt", "conditioning", "top_down", "blend"] {
         let draws = solve(method, &tables(&LEAVES), &tables(&WIDE), 1e-5, |problem| {
             let mut out = vec![0.0; 5 * DRAWS];
-            tree::sample(problem, 7, &mut out, &Workers::serial()).map(|()| out)
+            tree::sample(problem, None, 7, &mut out, &Workers::serial()).map(|()| out)
         })?;
         for (values, chance) in joint(method, WIDE) {
             let is_it = |&draw: &usize| (0..5).all(|node| draws[node * DRAWS + draw] == values[node] as f64);

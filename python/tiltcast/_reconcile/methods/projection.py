@@ -74,7 +74,7 @@ def _fitted(
     if not pins_hold.all():
         # The tilts' own solver can name the pins that contradict each other, or else meet them.
         tilted, _, also_missed = _tilts(hierarchy, problem, pins, matrices, threads)
-        leaves = _core.leaves(tilted, _core.reconcile(tilted, threads)[0], threads)
+        leaves = _core.leaves(tilted, None, _core.reconcile(tilted, threads)[0], threads)
         means = np.where(pins_hold, means, leaves.moments(threads)[0].reshape(means.shape))
         missed = missed | (also_missed & ~pins_hold)
     variances = inflation = ranks = joint = None

@@ -17,6 +17,8 @@ class Aggregates(NamedTuple):
     gamma: Floats
     statuses: bytes
     """Indices into `STATUSES`."""
+    decisions: _core.Decisions | None = None
+    """What the upward pass decided. It is not saved: without it, the leaves and draws repeat that pass."""
 
 
 class Solution(ABC):

@@ -11,15 +11,15 @@ from tiltcast._reconcile.storage.fields import Fields
 
 
 class TreeSolution(Solution):
-    """Keeps only the problem: the leaves and the draws repeat the upward pass."""
+    """The leaves and the draws come from the downward pass, so only the problem need be saved."""
 
     kind = "tree"
 
     def leaves(self, threads: int) -> _core.Batch:
-        return _core.leaves(self.problem, self.aggregates.marginals, threads)
+        return _core.leaves(self.problem, self.aggregates.decisions, self.aggregates.marginals, threads)
 
     def draw(self, seed: int, out: Floats, threads: int) -> None:
-        _core.sample(self.problem, seed, out, threads)
+        _core.sample(self.problem, self.aggregates.decisions, seed, out, threads)
 
     @classmethod
     def restored(cls, problem: Problem, aggregates: Aggregates, fields: Fields) -> Solution:

@@ -1,8 +1,9 @@
 //! Reconciling a hierarchy: a rule at each aggregate on the way up, exact shares on the way down.
 //!
-//! The three entry points keep nothing between calls. Each repeats the upward pass, which is cheap, so that
-//! leaves and draws cost nothing until they are asked for.
+//! Leaves and draws cost nothing until they are asked for. They go on from the [`Decisions`] of the upward pass,
+//! or repeat it for a forecast that was loaded, with the same result.
 
+mod decisions;
 mod downward;
 mod methods;
 mod partial_sums;
@@ -11,6 +12,7 @@ mod split;
 mod structure;
 mod upward;
 
+pub use decisions::Decisions;
 pub use methods::Method;
 pub use problem::Problem;
 pub use structure::Structure;
@@ -19,6 +21,7 @@ pub use upward::Status;
 use crate::error::{Error, Result};
 use crate::law::Law;
 use crate::parallel::Workers;
+use decisions::Decided;
 use problem::Step;
 use upward::UpwardPass;
 
@@ -31,31 +34,46 @@ pub struct Solution {
     pub gammas: Vec<f64>,
     /// What became of the base forecasts.
     pub statuses: Vec<Status>,
+    /// What [`leaves`] and [`sample`] go on from.
+    pub decisions: Decisions,
 }
 
 /// Reconciles every step, as far as the aggregates.
 pub fn reconcile(problem: &Problem, workers: &Workers) -> Result<Solution> {
-    let steps = each_step(problem, vec![(); problem.steps], workers, |upward, ()| {
-        let marginals = upward.aggregate_marginals()?.into_iter();
-        Ok(marginals.zip(&upward.updates).map(|(law, update)| (law, update.gamma, update.status)).collect())
+    let steps = each_step(problem, None, vec![(); problem.steps], workers, |upward, ()| {
+        let marginals = upward.aggregate_marginals()?.into_iter().zip(&upward.updates);
+        let found = marginals.map(|(law, update)| (law, update.gamma, update.status)).collect();
+        Ok((found, Decided::of(upward)))
     })?;
+    let (steps, decided) = steps.into_iter().unzip();
     let (marginals, gammas, statuses) = by_node(steps, problem.structure.aggregates()).collect();
-    Ok(Solution { marginals, gammas, statuses })
+    Ok(Solution { marginals, gammas, statuses, decisions: Decisions(decided) })
 }
 
 /// The leaves' marginals, given the aggregates' that [`reconcile`] found.
-pub fn leaves(problem: &Problem, marginals: &[Law], workers: &Workers) -> Result<Vec<Law>> {
+pub fn leaves(
+    problem: &Problem,
+    decisions: Option<&Decisions>,
+    marginals: &[Law],
+    workers: &Workers,
+) -> Result<Vec<Law>> {
     if marginals.len() != problem.means.len() {
         return Err(Error::invalid("the marginals do not fit the hierarchy"));
     }
-    let steps = each_step(problem, (0..problem.steps).collect(), workers, |upward, step| {
+    let steps = each_step(problem, decisions, (0..problem.steps).collect(), workers, |upward, step| {
         upward.leaf_marginals(|node| &marginals[node * problem.steps + step])
     })?;
     Ok(by_node(steps, problem.structure.leaves()).collect())
 }
 
 /// Fills `out`, shaped (nodes, steps, draws), with joint draws. The method must be coherent.
-pub fn sample(problem: &Problem, seed: u64, out: &mut [f64], workers: &Workers) -> Result<()> {
+pub fn sample(
+    problem: &Problem,
+    decisions: Option<&Decisions>,
+    seed: u64,
+    out: &mut [f64],
+    workers: &Workers,
+) -> Result<()> {
     let cells = problem.structure.nodes() * problem.steps;
     if out.is_empty() || !out.len().is_multiple_of(cells) {
         return if out.is_empty() {
@@ -68,21 +86,26 @@ pub fn sample(problem: &Problem, seed: u64, out: &mut [f64], workers: &Workers) 
     for (cell, row) in out.chunks_mut(out.len() / cells).enumerate() {
         steps[cell % problem.steps].push(row);
     }
-    each_step(problem, steps, workers, |upward, rows| upward.draws(seed, rows)).map(drop)
+    each_step(problem, decisions, steps, workers, |upward, rows| upward.draws(seed, rows)).map(drop)
 }
 
-/// Runs the upward pass of each step, then `finish` with that step's item.
+/// Runs or resumes the upward pass of each step, then `finish` with that step's item.
 fn each_step<I: Send, T: Send>(
     problem: &Problem,
+    decisions: Option<&Decisions>,
     items: Vec<I>,
     workers: &Workers,
-    finish: impl Fn(&UpwardPass, I) -> Result<T> + Sync,
+    finish: impl Fn(UpwardPass, I) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     problem.check()?;
     workers.map_owned(items, |index, item| {
         let workers = workers.shared_by(problem.steps);
         let step = Step::new(problem, index, &workers);
-        UpwardPass::run(&step).and_then(|upward| finish(&upward, item)).map_err(|error| error.in_step(index))
+        let upward = match decisions {
+            Some(decisions) => Ok(decisions.0[index].resumed(&step)),
+            None => UpwardPass::run(&step),
+        };
+        upward.and_then(|upward| finish(upward, item)).map_err(|error| error.in_step(index))
     })
 }
 

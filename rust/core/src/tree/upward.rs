@@ -65,7 +65,7 @@ pub(super) struct UpwardPass<'a> {
     pub updates: Vec<Update>,
     /// A tilt for each leaf, on top of its ancestors'; empty if the method gives none.
     pub leaf_tilts: Vec<f64>,
-    partial_sums: Vec<OnceLock<Option<PartialSums>>>,
+    pub partial_sums: Vec<OnceLock<Option<PartialSums>>>,
 }
 
 /// What comes down to a node from its ancestors' updates.
@@ -83,14 +83,19 @@ fn then(own: f64, inherited: f64) -> f64 {
 }
 
 impl<'a> UpwardPass<'a> {
-    /// Runs the rule of the problem's method.
-    pub fn run(step: &'a Step<'a>) -> Result<Self> {
-        let mut upward = Self {
+    /// A pass that has changed nothing yet.
+    pub fn new(step: &'a Step<'a>) -> Self {
+        Self {
             step,
             updates: vec![Update::default(); step.structure().aggregates()],
             leaf_tilts: Vec::new(),
             partial_sums: vec![OnceLock::new(); step.structure().aggregates()],
-        };
+        }
+    }
+
+    /// Runs the rule of the problem's method.
+    pub fn run(step: &'a Step<'a>) -> Result<Self> {
+        let mut upward = Self::new(step);
         (step.problem.method.rule)(&mut upward)?;
         Ok(upward)
     }
