@@ -73,7 +73,7 @@ impl WithSimd for AddLnPower<'_> {
 
 /// `a · b + c`. A fused one is a slow library call without SIMD.
 #[inline(always)]
-fn mul_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
+pub(super) fn mul_add<S: Simd>(a: f64, b: f64, c: f64) -> f64 {
     if S::F64_LANES > 1 { a.mul_add(b, c) } else { a * b + c }
 }
 

@@ -1,6 +1,7 @@
 //! The inner loops. Each picks its SIMD instructions at run time and has a portable twin.
 
 mod direct;
+mod distances;
 mod elementary;
 mod panjer;
 mod powers;
@@ -11,6 +12,7 @@ mod tests;
 use std::ops::Range;
 
 pub use direct::convolve_direct;
+pub use distances::distances;
 pub use elementary::{add_ln_power, exp_each, ln};
 pub use panjer::{Geometric, panjer};
 pub use powers::Powers;

@@ -84,7 +84,7 @@ fn the_spectra_of_a_convolution_correlate_weights_on_its_result() {
 
 #[test]
 fn panjer_matches_a_convolution_of_its_summands() {
-    for count in [2, 8, 9, 17, 33, Geometric::MOST] {
+    for count in [2, 8, 9, 16, 17, 33, Geometric::MOST] {
         let mut stream = stream(1, [count, 0]);
         let summand = |k| Geometric { rate: stream.random(), ratio: f64::from(k % 4) * 0.2 };
         let summands: Vec<Geometric> = (0..count as u32).map(summand).collect();
@@ -95,6 +95,21 @@ fn panjer_matches_a_convolution_of_its_summands() {
         });
         for arch in arches() {
             assert_close(&panjer(arch, summands.iter().copied(), 1.0, 0.0, 150), &expected, 1e-12, 0.0);
+        }
+    }
+}
+
+#[test]
+fn distances_match_their_definitions() {
+    for seed in 0..100 {
+        let mut stream = stream(seed, [5, 0]);
+        let (mut p, value) = (masses(&mut stream, 40), stream.random_range(-5.0..45.0));
+        let total: f64 = p.iter().sum();
+        p.iter_mut().for_each(|p| *p /= total);
+        let to = |x: f64| p.iter().zip(0..).map(|(p, k)| p * (f64::from(k) - x).abs()).sum::<f64>();
+        let within = p.iter().zip(0..).map(|(p, k)| 0.5 * p * to(k.into())).sum();
+        for arch in arches() {
+            assert_close(&distances(arch, &p, value), &[to(value), within], 1e-13, 1e-14);
         }
     }
 }

@@ -8,7 +8,7 @@ use super::{Distances, Family, Law, Point, Shape, check};
 use crate::cumulants::Moments;
 use crate::error::{Error, Result};
 use crate::interval::Interval;
-use crate::kernels::{Arch, Powers};
+use crate::kernels::{self, Arch, Powers};
 use crate::lattice::{self, Lattice, Truncation, cumulative};
 
 /// How far from 1 given probabilities may add up.
@@ -236,6 +236,12 @@ impl Family for Table {
         if levels.len() <= 32 && levels.is_sorted() {
             let (mut index, mut sum) = (0, 0.0);
             for level in levels {
+                while let Some(block) = mass[index..].first_chunk::<16>()
+                    && let reached = sum + lattice::total(block)
+                    && reached < *level * REACHED
+                {
+                    (index, sum) = (index + block.len(), reached);
+                }
                 while index < mass.len() && sum + mass[index] < *level * REACHED {
                     (index, sum) = (index + 1, sum + mass[index]);
                 }
@@ -250,14 +256,7 @@ impl Family for Table {
     }
 
     fn distances(&self, value: f64) -> Option<Distances> {
-        let (mut gap, mut below) = (self.start as f64 - value, 0.0);
-        let (mut to_value, mut within) = (0.0, 0.0);
-        for &p in self.mass.iter() {
-            within += below * (1.0 - below);
-            to_value += p * gap.abs();
-            below += p;
-            gap += 1.0;
-        }
+        let [to_value, within] = kernels::distances(Arch::new(), &self.mass, value - self.start as f64);
         Some(Distances { to_value, within })
     }
 }
