@@ -1,29 +1,35 @@
 //! Threads and cancellation. Results never depend on the number of threads.
 
+mod crew;
 pub mod memory;
+mod pool;
 
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::ThreadId;
 use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use crew::{Crew, Team};
 
 use crate::error::{Error, Result};
 
 /// Jobs estimated below this many nanoseconds stay on the caller's thread.
 const SMALL_JOB: f64 = 2e5;
 const POLL_EVERY: Duration = Duration::from_millis(50);
+/// With this many tasks for each thread, they even out.
+const TASKS_A_THREAD: usize = 8;
+
+thread_local! {
+    static THIS_THREAD: ThreadId = std::thread::current().id();
+}
 
 /// Handed to all long work: spreads it over threads and tells it when to stop.
 #[derive(Clone, Copy)]
 pub struct Workers<'a> {
-    parallel: bool,
+    crew: Option<&'a Crew>,
     stop: &'a AtomicBool,
     /// The count of refused allocations when the job began.
     shortages: usize,
-    /// Set when the job runs on the caller's thread, which must then poll for itself.
     poll: Option<&'a Poll<'a>>,
 }
 
@@ -37,19 +43,19 @@ impl Workers<'_> {
     /// One thread, never cancelled.
     pub fn serial() -> Workers<'static> {
         static NEVER: AtomicBool = AtomicBool::new(false);
-        Workers { parallel: false, stop: &NEVER, shortages: memory::shortages(), poll: None }
+        Workers { crew: None, stop: &NEVER, shortages: memory::shortages(), poll: None }
     }
 
     /// The workers for each of `tasks` side-by-side tasks: with enough of those, each keeps to its thread.
     pub fn shared_by(&self, tasks: usize) -> Self {
-        Self { parallel: self.parallel && tasks < 8 * rayon::current_num_threads(), ..*self }
+        Self { crew: self.crew.filter(|crew| tasks < TASKS_A_THREAD * crew.size()), ..*self }
     }
 
     /// Fails once the caller has asked to stop, or memory has run out. Call it every few microseconds to milliseconds.
     pub fn check(&self) -> Result<()> {
-        if let Some(poll) = self.poll {
-            let mut last = poll.last.lock().unwrap_or_else(PoisonError::into_inner);
-            if last.elapsed() > POLL_EVERY && std::thread::current().id() == poll.caller {
+        if let Some(poll) = self.poll.filter(|poll| THIS_THREAD.with(|id| *id == poll.caller)) {
+            let mut last = locked(&poll.last);
+            if last.elapsed() > POLL_EVERY {
                 self.stop.fetch_or((poll.interrupted)(), Ordering::Relaxed);
                 *last = Instant::now();
             }
@@ -71,15 +77,7 @@ impl Workers<'_> {
     /// `work(0), …, work(n − 1)` in order, or the first error in that order.
     pub fn map<T: Send>(&self, n: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.check_room(n * size_of::<Result<T>>())?;
-        if self.parallel && n > 1 {
-            return self.map_owned((0..n).collect(), |_, index| work(index));
-        }
-        let mut results = Vec::with_capacity(n);
-        for index in 0..n {
-            self.check_now_and_then(index)?;
-            results.push(work(index)?);
-        }
-        Ok(results)
+        self.each(0..n, |_, index| work(index))
     }
 
     /// Like `map`, handing each task its item, such as a chunk of the output to fill.
@@ -88,20 +86,54 @@ impl Workers<'_> {
         items: Vec<I>,
         work: impl Fn(usize, I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let task =
-            |(index, item): (usize, I)| self.check_now_and_then(index).and_then(|()| work(index, item));
-        if self.parallel && items.len() > 1 {
-            // Tasks after one that failed are skipped: their results would only be dropped.
-            let first_failed = AtomicUsize::new(usize::MAX);
-            let unless_too_late = |(index, item)| {
-                let note = |_: &Error| _ = first_failed.fetch_min(index, Ordering::Relaxed);
-                (index < first_failed.load(Ordering::Relaxed)).then(|| task((index, item)).inspect_err(note))
-            };
-            let results: Vec<_> = items.into_par_iter().enumerate().map(unless_too_late).collect();
-            results.into_iter().flatten().collect()
-        } else {
-            items.into_iter().enumerate().map(task).collect()
+        self.each(items.into_iter(), work)
+    }
+
+    fn each<I: Send, T: Send>(
+        &self,
+        items: impl ExactSizeIterator<Item = I> + Send,
+        work: impl Fn(usize, I) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let count = items.len();
+        let Some(crew) = self.crew.filter(|_| count > 1) else { return self.in_turn(0, items, &work) };
+        // The tasks that are left, until one fails: later ones' results would only be dropped.
+        let (queue, runs) = (Mutex::new(Some(items)), Mutex::new(Vec::new()));
+        let take = || {
+            let mut queue = locked(&queue);
+            let (left, items) = queue.as_mut().map(|items| (items.len(), items)).filter(|&(left, _)| left > 0)?;
+            let run: Vec<I> = items.by_ref().take(left.div_ceil(TASKS_A_THREAD * crew.size())).collect();
+            Some((count - left, run, items.len()))
+        };
+        let work_through = |team: &Team| {
+            while let Some((first, items, left)) = take() {
+                team.recruit(left);
+                let results = self.in_turn(first, items.into_iter(), &work);
+                locked(&queue).take_if(|_| results.is_err());
+                locked(&runs).push((first, results));
+            }
+        };
+        crew.share(&work_through, &|| drop(self.check()));
+        let mut results = Vec::with_capacity(count);
+        let mut runs = runs.into_inner().unwrap_or_else(PoisonError::into_inner);
+        runs.sort_unstable_by_key(|&(first, _)| first);
+        for (_, run) in runs {
+            results.extend(run?);
         }
+        Ok(results)
+    }
+
+    fn in_turn<I, T>(
+        &self,
+        first: usize,
+        items: impl ExactSizeIterator<Item = I>,
+        work: &impl Fn(usize, I) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut results = Vec::with_capacity(items.len());
+        for (index, item) in (first..).zip(items) {
+            self.check_now_and_then(index)?;
+            results.push(work(index, item)?);
+        }
+        Ok(results)
     }
 
     /// Reading the clock costs as much as the smallest tasks do.
@@ -111,7 +143,7 @@ impl Workers<'_> {
     }
 }
 
-/// Runs `job` on at most `threads` threads, polling `interrupted` from the calling thread.
+/// Runs `job` on at most `threads` threads. The calling thread is one of them, and polls `interrupted`.
 ///
 /// `nanoseconds` is a rough guess of the job's cost, and only decides whether threads are worth waking.
 pub fn run<T: Send>(
@@ -122,55 +154,11 @@ pub fn run<T: Send>(
 ) -> Result<T> {
     let (stop, shortages) = (AtomicBool::new(false), memory::shortages());
     let is_shared = threads > 1 && nanoseconds > SMALL_JOB && !memory::is_tight();
-    let Some(pool) = is_shared.then(|| pool(threads)).flatten() else {
-        let poll =
-            Poll { caller: std::thread::current().id(), last: Mutex::new(Instant::now()), interrupted };
-        return job(&Workers { parallel: false, stop: &stop, shortages, poll: Some(&poll) });
-    };
-    let (sender, receiver) = mpsc::channel();
-    let workers = Workers { parallel: true, stop: &stop, shortages, poll: None };
-    pool.in_place_scope(|scope| {
-        scope.spawn(move |_| drop(sender.send(job(&workers))));
-        loop {
-            match receiver.recv_timeout(POLL_EVERY) {
-                Ok(result) => return result,
-                Err(mpsc::RecvTimeoutError::Timeout) if !stop.load(Ordering::Relaxed) => {
-                    stop.store(interrupted(), Ordering::Relaxed);
-                }
-                Err(mpsc::RecvTimeoutError::Timeout) => {}
-                // The job panicked, and the scope passes that on.
-                Err(mpsc::RecvTimeoutError::Disconnected) => return Err(Error::cancelled()),
-            }
-        }
-    })
+    let crew = is_shared.then(|| pool::pool(threads)).flatten().map(Crew::new);
+    let poll = Poll { caller: THIS_THREAD.with(|id| *id), last: Mutex::new(Instant::now()), interrupted };
+    job(&Workers { crew: crew.as_ref(), stop: &stop, shortages, poll: Some(&poll) })
 }
 
-struct Pools {
-    process: u32,
-    by_size: Mutex<Vec<Arc<ThreadPool>>>,
-}
-
-/// This process's pool of that size, or `None` if the system refuses the threads.
-///
-/// A forked child inherits pools without their workers, and perhaps a held lock, so it starts afresh.
-fn pool(threads: usize) -> Option<Arc<ThreadPool>> {
-    static CURRENT: AtomicPtr<Pools> = AtomicPtr::new(std::ptr::null_mut());
-    let process = std::process::id();
-    // SAFETY: the pointer is null or comes from `Box::leak` below, so it is valid for ever.
-    let pools = match unsafe { CURRENT.load(Ordering::Acquire).as_ref() } {
-        Some(pools) if pools.process == process => pools,
-        _ => {
-            let fresh: &'static Pools = Box::leak(Box::new(Pools { process, by_size: Mutex::default() }));
-            CURRENT.store(std::ptr::from_ref(fresh).cast_mut(), Ordering::Release);
-            fresh
-        }
-    };
-    let mut by_size = pools.by_size.lock().unwrap_or_else(PoisonError::into_inner);
-    if let Some(pool) = by_size.iter().find(|pool| pool.current_num_threads() == threads) {
-        return Some(pool.clone());
-    }
-    let builder = ThreadPoolBuilder::new().num_threads(threads).thread_name(|i| format!("tiltcast-{i}"));
-    let pool = Arc::new(builder.build().ok()?);
-    by_size.push(pool.clone());
-    Some(pool)
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
