@@ -194,13 +194,11 @@ impl Lattice {
     }
 
     /// The product of the masses, on the window that the two share.
-    pub fn product(&self, other: &Self) -> Self {
-        let (start, end) = (self.start.max(other.start), self.end().min(other.end()));
-        if start >= end {
-            return Self::default();
-        }
-        let [a, b] = [self, other].map(|side| &side.mass[(start - side.start) as usize..]);
-        Self { start, mass: a.iter().zip(b).map(|(a, b)| a * b).collect() }
+    pub fn product(self, other: &Self) -> Self {
+        let mut product = self.within(other.window());
+        let factors = other.mass.get(product.start.abs_diff(other.start) as usize..).unwrap_or_default();
+        product.mass.iter_mut().zip(factors).for_each(|(mass, factor)| *mass *= factor);
+        product
     }
 
     /// The part of the convolution that falls in `window`.

@@ -100,7 +100,8 @@ impl Workers<'_> {
         let (queue, runs) = (Mutex::new(Some(items)), Mutex::new(Vec::new()));
         let take = || {
             let mut queue = locked(&queue);
-            let (left, items) = queue.as_mut().map(|items| (items.len(), items)).filter(|&(left, _)| left > 0)?;
+            let (left, items) =
+                queue.as_mut().map(|items| (items.len(), items)).filter(|&(left, _)| left > 0)?;
             let run: Vec<I> = items.by_ref().take(left.div_ceil(TASKS_A_THREAD * crew.size())).collect();
             Some((count - left, run, items.len()))
         };

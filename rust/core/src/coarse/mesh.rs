@@ -10,7 +10,7 @@ use crate::interval::Interval;
 use crate::kernels::{ceil, floor, rough_ln};
 
 /// A straight density misses the CDF by this share of a cell's mass, times its relative curvature.
-pub(super) const CURVATURE_ERROR: f64 = 0.008;
+pub const CURVATURE_ERROR: f64 = 0.008;
 /// No cell has a curvature over 1, at which its two points have its mass to 2e-4. But one that is lighter than this
 /// times the error allowed may be twice as wide, since it matters only to totals that are far out and rare.
 const FAINT: f64 = 1e-3;

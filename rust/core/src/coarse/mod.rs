@@ -19,7 +19,7 @@ mod sum;
 
 pub use cells::Cells;
 pub use kernel::{Kernel, sixth_differences};
-pub use mesh::Detail;
+pub use mesh::{CURVATURE_ERROR, Detail};
 pub use recentre::recentred;
 pub use sum::{Summands, segments, tilted};
 

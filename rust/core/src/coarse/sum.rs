@@ -163,8 +163,12 @@ impl Summands {
 
 /// A wide count under a tilt, with its mean kept.
 pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
-    let segments = segments(law, theta, tolerance, TILTED_CUT);
-    recentred(Piecewise::law(segments, true)?, law.moments(theta).mean)
+    let in_place = match law {
+        Law::Piecewise(law) => law.reweighted(theta, CELL_SHARE * tolerance),
+        _ => None,
+    };
+    let afresh = || Piecewise::law(segments(law, theta, tolerance, TILTED_CUT), true);
+    recentred(in_place.map_or_else(afresh, Ok)?, law.moments(theta).mean)
 }
 
 /// A tilted count as segments that run between halves, without those lighter than `cut`.

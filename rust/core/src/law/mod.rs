@@ -12,6 +12,7 @@ mod piecewise;
 mod point;
 mod search;
 mod table;
+mod tilter;
 
 use std::sync::Arc;
 
@@ -25,6 +26,7 @@ pub use normal::Normal;
 pub use piecewise::Piecewise;
 pub use point::Point;
 pub use table::Table;
+pub use tilter::Tilter;
 
 use crate::error::{Error, Result};
 

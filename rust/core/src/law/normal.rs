@@ -8,8 +8,13 @@ use super::{Distances, Family, LARGEST_VALUE, Law, Point, Shape, check};
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
+use crate::kernels::{Arch, exp_each, vectorised};
+use crate::lattice::Lattice;
 use crate::random::Stream;
 use crate::special::{normal_quantile, normal_tails};
+
+/// From this standard deviation on, the series for the mass of a whole number is exact to rounding.
+const NARROWEST_SERIES: f64 = 8.0;
 
 /// A normal distribution with a positive standard deviation.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +29,38 @@ impl Normal {
         check("the mean", mean, -LARGEST_VALUE, LARGEST_VALUE)?;
         check("the standard deviation", sd, 0.0, LARGEST_VALUE)?;
         Ok(if (sd * sd).is_normal() { Law::Normal(Self { mean, sd }) } else { Point::law(mean, false) })
+    }
+
+    /// The masses of the nearest whole number within `support`, with tails down to `cut`.
+    ///
+    /// `None` unless it is wide enough for a series, and has its mean in the support.
+    pub fn rounded(&self, support: Interval, cut: f64) -> Option<Lattice> {
+        let (reach, half) = ((-2.0 * cut.ln()).sqrt(), 0.5 / self.sd);
+        if !(reach * half <= 1.0 && self.sd >= NARROWEST_SERIES && support.holds(self.mean)) {
+            return None;
+        }
+        let [first, last] = [-reach, reach].map(|z| support.nearest((self.mean + z * self.sd).round()));
+        let score = |k: usize| (first + f64::from(k as i32) - self.mean) * (2.0 * half);
+        let mut mass: Vec<f64> = (0..=(last - first) as usize).map(|k| -0.5 * score(k) * score(k)).collect();
+        exp_each(Arch::new(), &mut mass, (self.sd * TAU.sqrt()).ln());
+        // A cell's mass is the density at its middle times `Σ Heₙ(z) halfⁿ / (n + 1)!`, over even `n`.
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, mass) in mass.iter_mut().enumerate() {
+                    let (slope, mut sum, mut factor) = (score(k) * half, 1.0, 1.0);
+                    let (mut even, mut odd) = (1.0, slope);
+                    for n in [2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 16.0] {
+                        even = slope * odd - (n - 1.0) * half * half * even;
+                        odd = slope * even - n * half * half * odd;
+                        factor /= n * (n + 1.0);
+                        sum += factor * even;
+                    }
+                    *mass *= sum;
+                }
+            },
+        );
+        Some(Lattice { start: first as i64, mass })
     }
 }
 

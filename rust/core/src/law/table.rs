@@ -88,15 +88,26 @@ impl Table {
         }
         let start = k as i64;
         mass.reverse();
+        mass.push(peak);
         (k, p) = (mode, peak);
+        let is_over = |k: f64, p: f64, ratio: f64| {
+            k > truncation.room || !(p > (truncation.cut * (1.0 - ratio.max(limit))).max(0.0))
+        };
+        // In blocks, so that the divisions run side by side and the end is looked for less often.
         loop {
-            mass.push(p);
-            let ratio = rise(k);
-            p *= ratio;
-            k += 1.0;
-            if k > truncation.room || !(p > (truncation.cut * (1.0 - ratio.max(limit))).max(0.0)) {
+            let ratios = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0].map(|ahead| rise(k + ahead));
+            let mut block = ratios;
+            for pair in block.as_chunks_mut::<2>().0 {
+                *pair = [p * pair[0], p * (pair[0] * pair[1])];
+                p = pair[1];
+            }
+            if is_over(k + 8.0, p, ratios[7]) {
+                let kept = (0..8).take_while(|&j| !is_over(k + 1.0 + j as f64, block[j], ratios[j])).count();
+                mass.extend_from_slice(&block[..kept]);
                 return Lattice { start, mass };
             }
+            mass.extend_from_slice(&block);
+            k += 8.0;
         }
     }
 

@@ -7,8 +7,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread::Thread;
-use std::time::Instant;
 use std::time::Duration;
+use std::time::Instant;
 
 use rayon_core::ThreadPool;
 
@@ -57,7 +57,8 @@ impl Crew {
 
     /// Runs `work` here and on each helper that it recruits. `meanwhile` is called while only helpers are left.
     pub fn share(&self, work: &(dyn Fn(&Team) + Sync), meanwhile: &dyn Fn()) {
-        let gate = Gate { state: Mutex::default(), inside: AtomicUsize::new(0), owner: std::thread::current() };
+        let gate =
+            Gate { state: Mutex::default(), inside: AtomicUsize::new(0), owner: std::thread::current() };
         let team = Team { crew: self, gate: Arc::new(gate) };
         let help = || {
             work(&team);

@@ -107,6 +107,11 @@ fn rounded(base: &Law, support: Interval, cut: f64) -> Option<Law> {
     if middle.abs() > crate::law::LARGEST_COUNT {
         return None;
     }
+    if let Law::Normal(normal) = base
+        && let Some(lattice) = normal.rounded(support, cut)
+    {
+        return Table::law(&lattice).ok();
+    }
     let walk = |step: f64, end: f64| {
         let (mut k, mut masses, mut total) = (middle, Vec::new(), 0.0);
         let mut inner = base.tails(k - 0.5 * step);

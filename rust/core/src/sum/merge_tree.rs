@@ -55,32 +55,34 @@ impl MergeTree {
         workers: &Workers,
         mut arrive: impl FnMut(usize, Lattice),
     ) -> Result<()> {
-        let divide = |weights: Lattice, _: &Lattice, pair: &Pair| {
-            if weights.mass.len() > POINTS_A_POLL {
+        // Mirrored weights go down by plain convolution.
+        let divide = |mirrored: Lattice, _: &Lattice, pair: &Pair| {
+            if mirrored.mass.len() > POINTS_A_POLL {
                 workers.check()?;
             }
-            Ok(self.correlate(&weights, pair))
+            Ok(self.correlate(mirrored, pair))
         };
-        self.walk(weights, divide, |part, weights| {
-            arrive(part, weights);
+        self.walk(weights.times(-1), divide, |part, mirrored| {
+            arrive(part, mirrored.times(-1));
             Ok(())
         })
     }
 
-    /// The weights on each half of a pair, from those on its sum.
-    fn correlate(&self, weights: &Lattice, pair: &Pair) -> [Lattice; 2] {
+    /// The mirrored weights on each half of a pair, from those on its sum.
+    fn correlate(&self, mirrored: Lattice, pair: &Pair) -> [Lattice; 2] {
         let [a, b] = self.halves(pair);
-        let Some([of_a, of_b]) = pair.spectra.as_ref().filter(|_| !weights.mass.is_empty()) else {
-            return [(a, b), (b, a)].map(|(own, other)| {
-                weights.convolve(&other.clone().times(-1), own.window(), self.precision)
-            });
+        let Some([of_a, of_b]) = pair.spectra.as_ref().filter(|_| !mirrored.mass.is_empty()) else {
+            return [(a, b), (b, a)]
+                .map(|(own, other)| mirrored.convolve(other, 1 - own.end()..1 - own.start, self.precision));
         };
+        let weights = mirrored.times(-1);
         let offset = (weights.start - a.start - b.start) as usize;
         let spectrum = of_a.beside(&weights.mass, offset);
         [(a, b, of_b), (b, a, of_a)].map(|(own, other, of_other)| {
             let reached = (offset + 1).saturating_sub(other.mass.len())
                 ..own.mass.len().min(offset + weights.mass.len());
-            Lattice { start: own.start + reached.start as i64, mass: spectrum.correlated(of_other, reached) }
+            let start = own.start + reached.start as i64;
+            Lattice { start, mass: spectrum.correlated(of_other, reached) }.times(-1)
         })
     }
 

@@ -24,10 +24,7 @@ pub use piece::Piece;
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::kernels::Powers;
-
-use crate::law::{Growth, Law, NegativeBinomial, Point};
-
+use crate::law::{Growth, Law, NegativeBinomial, Point, Tilter};
 use crate::root::{self, Domain, Root};
 
 /// `weight · X`, where `X` follows `law` tilted by `theta`.
@@ -147,17 +144,11 @@ impl<'a> Sum<'a> {
             let growth = gamma.into();
             total = total + self.compound.iter().map(|law| law.grown(growth).own_moments()).sum();
         }
-        let mut shared = (0.0, Powers::ONES);
+        let mut tilter = Tilter::default();
         for term in &self.terms {
-            let theta = term.tilt(gamma);
-            let own = match term.law.as_ref() {
-                Law::Table(table) if self.terms.len() > 1 => {
-                    if shared.0 != theta {
-                        shared = (theta, Powers::new(1.0, theta.exp()));
-                    }
-                    table.moments_with(theta, &shared.1)
-                }
-                law => law.moments(theta),
+            let own = match self.terms.len() {
+                1 => term.law.moments(term.tilt(gamma)),
+                _ => tilter.moments(&term.law, term.tilt(gamma)),
             };
             total = total + own.times(term.weight);
         }

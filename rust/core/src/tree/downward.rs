@@ -40,10 +40,9 @@ impl UpwardPass<'_> {
         for level in structure.levels().iter().rev().filter(|_| is_shared) {
             let parents = self.sharers(level, &inherited, |child| child < count);
             let shares = step.map(&parents, |node| {
-                Split::new(self, node, inherited[node].tilt)
-                    .marginals(marginals[node].as_ref().ok_or_else(unfinished)?)
+                self.shares(node, inherited[node].tilt, marginals[node].as_ref().ok_or_else(unfinished)?)
             })?;
-            for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child < count) {
+            for (child, law) in shares.into_iter().flatten().filter(|&(child, _)| child < count) {
                 marginals[child] = Some(law);
             }
         }
@@ -111,9 +110,8 @@ impl UpwardPass<'_> {
             }
         })?;
         let parents = self.sharers(&(0..count).collect::<Vec<_>>(), &inherited, |child| child >= count);
-        let shares = step
-            .map(&parents, |node| Split::new(self, node, inherited[node].tilt).marginals(marginal(node)))?;
-        for (child, law) in self.with_children(&parents, shares).filter(|&(child, _)| child >= count) {
+        let shares = step.map(&parents, |node| self.shares(node, inherited[node].tilt, marginal(node)))?;
+        for (child, law) in shares.into_iter().flatten().filter(|&(child, _)| child >= count) {
             marginals[child - count] = law;
         }
         Ok(marginals)
@@ -174,9 +172,14 @@ impl UpwardPass<'_> {
         aggregates.iter().copied().filter(is_needed).collect()
     }
 
-    fn with_children(&self, parents: &[usize], shares: Vec<Vec<Law>>) -> impl Iterator<Item = (usize, Law)> {
-        let children = parents.iter().flat_map(|&parent| self.step.children(parent).map(|(child, _)| child));
-        children.zip(shares.into_iter().flatten())
+    /// Each child of an aggregate with its marginal, given the aggregate's and the tilt that it inherits.
+    fn shares(&self, node: usize, tilt: f64, marginal: &Law) -> Result<Vec<(usize, Law)>> {
+        let Some(partial) = self.partial_sums(node) else {
+            let shares = Split::new(self, node, tilt).marginals(marginal)?;
+            return Ok(self.step.children(node).map(|(child, _)| child).zip(shares).collect());
+        };
+        let split = Split::of(self, node, tilt, &partial.sums, partial.others.iter().copied());
+        partial.shared_out(self.step, split.marginals(marginal)?)
     }
 }
 

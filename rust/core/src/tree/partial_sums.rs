@@ -4,9 +4,12 @@
 //! their sum afterwards loses nothing.
 
 use super::problem::Step;
+use super::split::SHARE_CUT;
+use crate::error::{Error, Result};
 use crate::kernels::{Arch, convolve_direct};
-use crate::lattice::Lattice;
+use crate::lattice::{Lattice, Truncation};
 use crate::law::{Law, Table};
+use crate::sum::MergeTree;
 
 /// With fewer short tables than this, summing ahead does not pay.
 const FEWEST: usize = 8;
@@ -21,6 +24,9 @@ const FAINTEST: f64 = 1e-200;
 pub(super) struct PartialSums {
     pub sums: Vec<Law>,
     pub others: Vec<(usize, f64)>,
+    /// The leaves that were summed, and how many of them each sum took in turn.
+    members: Vec<usize>,
+    counts: Vec<usize>,
 }
 
 impl PartialSums {
@@ -36,6 +42,7 @@ impl PartialSums {
         };
         step.children(aggregate).filter_map(|child| short_table(&child)).nth(FEWEST - 1)?;
         let (mut sums, mut others, mut open) = (Vec::new(), Vec::new(), Lattice::point(0));
+        let (mut members, mut counts) = (Vec::with_capacity(step.children(aggregate).len()), vec![0]);
         for child in step.children(aggregate) {
             let Some(table) = short_table(&child) else {
                 others.push(child);
@@ -46,13 +53,43 @@ impl PartialSums {
                 || faintest_end(&open.mass) * faintest_end(mass) < FAINTEST
             {
                 sums.push(Table::law(&std::mem::replace(&mut open, Lattice::point(0))).ok()?);
+                counts.push(0);
             }
+            members.push(child.0);
+            counts[sums.len()] += 1;
             open.start += table.lowest();
             open.mass = convolve_direct(Arch::new(), &open.mass, mass, 0..open.mass.len() + mass.len() - 1);
         }
         sums.push(Table::law(&open).ok()?);
-        Some(Self { sums, others })
+        Some(Self { sums, others, members, counts })
     }
+
+    /// Each child with its marginal, given those of the sums and then of the others.
+    pub fn shared_out(&self, step: &Step, mut marginals: Vec<Law>) -> Result<Vec<(usize, Law)>> {
+        let others = self.others.iter().map(|&(child, _)| child).zip(marginals.split_off(self.sums.len()));
+        let mut rest = self.members.as_slice();
+        let groups = self.counts.iter().filter_map(|&count| rest.split_off(..count)).zip(marginals).collect();
+        let shares = step.workers.map_owned(groups, |_, (members, sum)| shares(step, members, &sum))?;
+        Ok(self.members.iter().copied().zip(shares.into_iter().flatten()).chain(others).collect())
+    }
+}
+
+/// The marginals of leaves whose sum has this one. Every entry is accurate, so no tilt is needed.
+fn shares(step: &Step, leaves: &[usize], sum: &Law) -> Result<Vec<Law>> {
+    let listed = |law: Option<&Law>| {
+        law.and_then(|law| law.lattice(0.0, Truncation::FULL))
+            .ok_or_else(|| Error::invalid("a summand is not a count"))
+    };
+    let parts = leaves.iter().map(|&leaf| listed(step.leaf(leaf))).collect::<Result<_>>()?;
+    let (merges, mut ratios) = (MergeTree::new(parts, Truncation::FULL, step.workers)?, listed(Some(sum))?);
+    ratios = ratios.within(merges.total().window());
+    for (position, ratio) in ratios.window().zip(&mut ratios.mass) {
+        let held = merges.total().at(position);
+        *ratio = if held > Truncation::FULL.cut { *ratio / held } else { 0.0 };
+    }
+    let mut shares = vec![Lattice::default(); leaves.len()];
+    merges.expect(ratios, step.workers, |leaf, weights| shares[leaf] = weights.product(merges.part(leaf)))?;
+    shares.into_iter().map(|share| Table::law(&share.trimmed(SHARE_CUT))).collect()
 }
 
 fn faintest_end(mass: &[f64]) -> f64 {

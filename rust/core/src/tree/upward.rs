@@ -139,7 +139,8 @@ impl<'a> UpwardPass<'a> {
         sum
     }
 
-    fn partial_sums(&self, aggregate: usize) -> Option<&PartialSums> {
+    /// The sums of an aggregate's short tables, if it has enough of those.
+    pub fn partial_sums(&self, aggregate: usize) -> Option<&PartialSums> {
         let is_untilted =
             |leaf: usize| self.leaf_tilts.get(leaf - self.updates.len()).is_none_or(|&tilt| tilt == 0.0);
         self.partial_sums[aggregate]

@@ -32,11 +32,39 @@ impl<'a> Ranks<'a> {
 pub fn rank(values: &[f64], steps: usize, draws: usize, out: &mut [i64], workers: &Workers) -> Result<()> {
     let rows = values.chunks(draws).zip(out.chunks_mut(draws)).collect();
     let rank_row = |cell: usize, (row, ranks): (&[f64], &mut [i64])| {
-        let mut order: Vec<usize> = (0..draws).collect();
-        order.shuffle(&mut stream(0, [cell / steps, 0]));
-        order.sort_by(|&a, &b| row[a].total_cmp(&row[b]));
-        order.into_iter().enumerate().for_each(|(rank, draw)| ranks[draw] = rank as i64);
+        let mut shuffled: Vec<usize> = (0..draws).collect();
+        shuffled.shuffle(&mut stream(0, [cell / steps, 0]));
+        // Plain integers sort fastest, so each value gives its last bits to its place, and near ties are put right after.
+        let mask = draws.next_power_of_two() as u64 - 1;
+        let draw = |key: u64| shuffled[(key & mask) as usize];
+        let mut keys: Vec<u64> =
+            shuffled.iter().zip(0..).map(|(&draw, place)| ordered_bits(row[draw]) & !mask | place).collect();
+        keys.sort_unstable();
+        if row.iter().any(|x| x.to_bits() & mask != 0) {
+            let near_ties = keys.chunk_by_mut(|a, b| a & !mask == b & !mask);
+            near_ties.for_each(|ties| ties.sort_by_key(|&key| ordered_bits(row[draw(key)])));
+        }
+        keys.into_iter().zip(0..).for_each(|(key, rank)| ranks[draw(key)] = rank);
         Ok(())
     };
     workers.map_owned(rows, rank_row).map(drop)
+}
+
+/// An integer that sorts as `x` does.
+fn ordered_bits(x: f64) -> u64 {
+    if x.is_sign_negative() { !x.to_bits() } else { x.to_bits() | 1 << 63 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_tell_apart_values_that_differ_in_their_last_bits() -> Result<()> {
+        let values = [1f64.next_up(), -2.0, 1.0, 7.0, (-2f64).next_down(), 1f64.next_up().next_up(), 0.0];
+        let mut ranks = [0; 7];
+        rank(&values, 1, 7, &mut ranks, &Workers::serial())?;
+        assert_eq!(ranks, [4, 1, 3, 6, 0, 5, 2]);
+        Ok(())
+    }
 }

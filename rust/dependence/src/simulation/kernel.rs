@@ -132,11 +132,9 @@ impl<'a> Totals<'a> {
                 for number in 0..self.chunks {
                     for Leaf { score, pairs, parents } in &queue {
                         score.cells(number * CHUNK, &mut cells, &mut reversed);
-                        look_up(pairs, &cells, &mut values);
-                        if score.ranked.is_some() {
-                            for (pair, &cell) in values.0.as_chunks_mut::<2>().0.iter_mut().zip(&reversed) {
-                                pair[1] = pairs[cell as usize % CELLS][1];
-                            }
+                        match score.ranked {
+                            None => look_up(pairs, &cells, &mut values),
+                            Some(_) => look_up_apart(pairs, &cells, &reversed, &mut values),
                         }
                         self.add_chunk(number, &values, parents);
                     }
@@ -201,6 +199,18 @@ fn look_up(table: &[[f32; 2]; CELLS], cells: &[i16; CHUNK], out: &mut Chunk) {
     for (values, cells) in out.0.as_chunks_mut::<16>().0.iter_mut().zip(cells.as_chunks::<8>().0) {
         for (pair, &cell) in values.as_chunks_mut().0.iter_mut().zip(cells) {
             *pair = table[cell as usize % CELLS];
+        }
+    }
+}
+
+/// The same, where the reversed draws have cells of their own.
+#[inline(never)]
+fn look_up_apart(table: &[[f32; 2]; CELLS], cells: &[i16; CHUNK], reversed: &[i16; CHUNK], out: &mut Chunk) {
+    let blocks = cells.as_chunks::<8>().0.iter().zip(reversed.as_chunks::<8>().0);
+    for (values, (cells, reversed)) in out.0.as_chunks_mut::<16>().0.iter_mut().zip(blocks) {
+        for (pair, (&cell, &reversed)) in values.as_chunks_mut().0.iter_mut().zip(cells.iter().zip(reversed))
+        {
+            *pair = [table[cell as usize % CELLS][0], table[reversed as usize % CELLS][1]];
         }
     }
 }

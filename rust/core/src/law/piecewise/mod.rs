@@ -1,6 +1,7 @@
 //! A density of linear pieces and atoms.
 
 mod tilt;
+mod tilted_segment;
 mod whole;
 
 use std::sync::Arc;
@@ -21,6 +22,8 @@ use crate::segment::{self, Segment};
 const WIDEST_TABLE: f64 = 4096.0;
 /// A segment takes the memory of this many entries of a table.
 const ENTRIES_A_SEGMENT: f64 = 4.0;
+/// Searching for one level takes about as long as passing this many segments.
+const SWEPT_A_LEVEL: usize = 32;
 
 /// Sorted segments of positive mass.
 ///
@@ -62,7 +65,11 @@ impl Piecewise {
 
     /// The distribution proportional to these segments; if `whole`, rounded, and tabled where it fits.
     pub fn law(segments: Vec<Segment>, whole: bool) -> Result<Law> {
-        match Self::untabled(segments, whole)? {
+        Self::tabled(Self::untabled(segments, whole)?)
+    }
+
+    fn tabled(law: Law) -> Result<Law> {
+        match law {
             Law::Piecewise(law) if law.suits_a_table() => {
                 Table::law(&whole::listed(&law.segments, law.support()))
             }
@@ -81,6 +88,10 @@ impl Piecewise {
         if whole && segments.iter().all(|segment| segment.width().is_finite()) {
             segments = whole::rounded(&segments);
         }
+        Self::of_rounded(segments, whole)
+    }
+
+    fn of_rounded(mut segments: Vec<Segment>, whole: bool) -> Result<Law> {
         let total = segment::total(&segments);
         segments.retain(|segment| segment.mass > Truncation::FULL.cut * total);
         segments.dedup_by(|next, kept| {
@@ -243,8 +254,14 @@ impl Family for Piecewise {
 
     fn quantiles(&self, levels: &mut [f64]) {
         let sums = cumulative(self.segments.iter().map(|segment| segment.mass));
+        let (is_sweep, mut passed) = (SWEPT_A_LEVEL * levels.len() > sums.len() && levels.is_sorted(), 0);
         for level in levels {
-            let index = sums.partition_point(|&sum| sum < *level * REACHED).min(sums.len() - 1);
+            let is_short = |sum: &f64| *sum < *level * REACHED;
+            passed = match is_sweep {
+                true => passed + sums[passed..].iter().take_while(|sum| is_short(sum)).count(),
+                false => sums.partition_point(is_short),
+            };
+            let index = passed.min(sums.len() - 1);
             let (segment, before) = (&self.segments[index], if index == 0 { 0.0 } else { sums[index - 1] });
             let x = segment.quantile((*level - before) / segment.mass);
             *level = if self.whole { nearest_whole(x).max((segment.lo + 0.5).floor()) } else { x };

@@ -1,19 +1,20 @@
-//! The moments of segments under a tilt.
+//! A list of segments under a tilt.
 
 use std::sync::{Arc, OnceLock};
 
 use super::Piecewise;
-use crate::coarse::Kernel;
+use super::tilted_segment::Tilt;
+use crate::coarse::{CURVATURE_ERROR, Kernel};
 use crate::cumulants::Moments;
-use crate::kernels::{Arch, Powers};
+use crate::kernels::{Arch, Powers, floor, rough_ln};
 use crate::lattice::Lattice;
-use crate::law::Family;
+use crate::law::{Family, Law};
 use crate::segment::{self, Segment};
 
-/// Up to this change in the log weight across a segment, `LN_SINH` is exact to rounding.
-const GENTLE: f64 = 0.25;
-/// The series of `ln(sinh t / t)` in `t²`.
-const LN_SINH: [f64; 5] = [1.0 / 6.0, -1.0 / 180.0, 1.0 / 2835.0, -1.0 / 37800.0, 1.0 / 467_775.0];
+/// Segments whose masses are all this far under one that was met, in logs, move no moment.
+const LN_UNSEEN: f64 = -70.0;
+/// Segments are reweighted in place up to this change in the log weight over them all, where none underflows.
+const MOST_CLIMB: f64 = 60.0;
 /// With fewer segments than this, a summary would take more memory than they do.
 const FEWEST_SUMMARISED: usize = 256;
 /// A wide count gets the coarser one sooner, since each band of its parent tilts it several times.
@@ -50,15 +51,49 @@ impl Piecewise {
     /// The normaliser divided by `exp(θ · the favoured end)`, and the tilted moments.
     pub(super) fn tilt(&self, theta: f64) -> (f64, Moments) {
         self.summarised(theta).unwrap_or_else(|| {
-            let (end, step) = (self.support().end_towards(theta), self.step());
-            Moments::of_mixture(self.segments.iter().map(|segment| match theta.abs() * segment.width() {
-                _ if segment.is_atom() => {
-                    (segment.mass * (theta * (segment.lo - end)).exp(), segment.moments())
-                }
-                ..=GENTLE => from_the_middle(segment, step, theta, end),
-                _ => from_the_end(segment, step, theta, end),
+            let (tilt, last) =
+                (Tilt::new(theta, self.support().end_towards(theta), self.step()), self.segments.len() - 1);
+            let mut ln_heaviest = f64::NEG_INFINITY;
+            let from_favoured_end =
+                (0..=last).map(|k| &self.segments[if theta > 0.0 { last - k } else { k }]);
+            Moments::of_mixture(from_favoured_end.enumerate().map_while(|(k, segment)| {
+                // Even where one value has nearly all the mass, its neighbour gives the variance.
+                (k < 2 || tilt.ln_most(segment) > ln_heaviest + LN_UNSEEN).then(|| {
+                    let (mass, moments) = tilt.of(segment);
+                    ln_heaviest = if k > 0 { ln_heaviest.max(rough_ln(mass)) } else { ln_heaviest };
+                    (mass, moments)
+                })
             }))
         })
+    }
+
+    /// A count under a tilt, each segment reweighted where it lies. `None` if the tilt is too steep for that.
+    pub fn reweighted(&self, theta: f64, error: f64) -> Option<Law> {
+        if !self.whole || theta.abs() * self.hull().width() > MOST_CLIMB {
+            return None;
+        }
+        let tilt = Tilt::new(theta, self.support().end_towards(theta), 1.0);
+        let (per_total, mut out) = (1.0 / self.tilt(theta).0, Vec::with_capacity(self.segments.len() + 64));
+        let mut pending = Vec::new();
+        for segment in self.segments.iter() {
+            let mut next = Some(*segment);
+            while let Some(segment) = next {
+                let ((mass, moments), width) = (tilt.of(&segment), segment.width());
+                let (mass, climb) = (mass * per_total, theta.abs() * width);
+                let lean = 6.0 * (moments.mean - segment.lo - 0.5 * width) * width / (width * width - 1.0);
+                let bend = climb * (climb + 4.0 * segment.lean.abs());
+                if width <= 1.0 {
+                    out.push(Segment::atom(segment.lo + 0.5 * width, mass));
+                } else if climb <= 1.0 && CURVATURE_ERROR * bend * mass <= error && lean.abs() <= 1.0 {
+                    out.push(Segment::slanted(segment.lo, segment.hi, mass, mass * lean));
+                } else {
+                    let middle = segment.lo + floor(0.5 * width);
+                    pending.extend([segment.part(middle, segment.hi), segment.part(segment.lo, middle)]);
+                }
+                next = pending.pop();
+            }
+        }
+        Self::of_rounded(out, true).map(Self::tabled).ok()?.ok()
     }
 
     fn summarised(&self, theta: f64) -> Option<(f64, Moments)> {
@@ -99,49 +134,4 @@ impl Piecewise {
         }
         Kernel::QUINTIC.deposit(&positions, &masses)
     }
-}
-
-/// A segment's tilted mass and moments, from the cumulants of an even spread over it.
-fn from_the_middle(segment: &Segment, step: f64, theta: f64, end: f64) -> (f64, Moments) {
-    // `ln E exp(θu)` and its three derivatives, for `u` spread evenly over this width.
-    let cumulants = |width: f64| {
-        let (quarter, mut sums) = (0.25 * width * width, [0.0; 4]);
-        let t = quarter * theta * theta;
-        for (k, term) in LN_SINH.into_iter().enumerate().rev() {
-            let n = 2.0 * (k + 1) as f64;
-            let third = if k == 0 { sums[3] } else { sums[3] * t + n * (n - 1.0) * (n - 2.0) * term };
-            sums = [sums[0] * t + term, sums[1] * t + n * term, sums[2] * t + n * (n - 1.0) * term, third];
-        }
-        [t * sums[0], quarter * theta * sums[1], quarter * sums[2], quarter * theta * quarter * sums[3]]
-    };
-    // Whole numbers, each spread over its own unit, are an even spread.
-    let (width, spread, unit) = (segment.width(), cumulants(segment.width()), cumulants(step));
-    let [ln_mass, mean, var, third] = std::array::from_fn(|k| spread[k] - unit[k]);
-    let (middle, slope) = (segment.lo + 0.5 * width, 2.0 * segment.lean / width);
-    let gain = 1.0 + slope * mean;
-    let shift = slope * var / gain;
-    let weight = segment.mass * gain * (ln_mass + theta * (middle - end)).exp();
-    (weight, Moments { mean: middle + mean + shift, var: var + slope * third / gain - shift * shift })
-}
-
-/// A segment's tilted mass and moments, measured from its favoured end, so that nothing overflows.
-fn from_the_end(segment: &Segment, step: f64, theta: f64, end: f64) -> (f64, Moments) {
-    let (edge, inward) = if theta > 0.0 { (segment.hi, -1.0) } else { (segment.lo, 1.0) };
-    let (near, width, lean) = (edge + 0.5 * inward * step, segment.width(), inward * segment.lean);
-    let powers = decaying_powers(theta.abs() * width, step / width);
-    let start = 1.0 - lean + lean * step / width;
-    let [mass, first, second] = [0, 1, 2].map(|k| start * powers[k] + 2.0 * lean * powers[k + 1]);
-    let (centre, weight) = (first / mass, segment.mass * mass * (theta * (near - end)).exp());
-    let var = width * width * (second / mass - centre * centre).max(0.0);
-    (weight, Moments { mean: near + inward * width * centre, var })
-}
-
-/// The mean of `sᵏ exp(−ts)` for `k` from 0 to 3, over the `s` in [0, 1) that are `step` apart.
-fn decaying_powers(t: f64, step: f64) -> [f64; 4] {
-    let (end, ratio) = ((-t).exp(), (-t * step).exp());
-    let rate = if step > 0.0 { -(-t * step).exp_m1() / step } else { t };
-    let zeroth = (1.0 - end) / rate;
-    let first = (ratio * zeroth - end) / rate;
-    let second = (ratio * (2.0 * first + step * zeroth) - end) / rate;
-    [zeroth, first, second, (ratio * (3.0 * second + step * (3.0 * first + step * zeroth)) - end) / rate]
 }

@@ -18,7 +18,7 @@ const NEGLIGIBLE: f64 = 1e-13;
 /// Below this mass, even a sum that was convolved directly is too near underflow to share anything out.
 const FAINTEST: f64 = 1e-250;
 /// The tails of a child's marginal that are dropped, which are all rounding noise.
-const SHARE_CUT: f64 = 1e-20;
+pub const SHARE_CUT: f64 = 1e-20;
 /// A parent that needs more bands is thousands of times wider than its children's sum.
 const MOST_BANDS: usize = 2000;
 /// After each run of this many bands, their pace shows whether the rest can finish.
@@ -42,7 +42,7 @@ impl Split<'_> {
             let mut ratios = Lattice::zeros(total.window());
             assignments.iter().for_each(|own| *ratios.at_mut(own.to) += own.mass / total.at(own.to));
             band.expect(ratios.trimmed(0.0), self.accuracy.workers, |child, weights| {
-                shares[child].add(band.part(child).product(&weights))
+                shares[child].add(weights.product(band.part(child)))
             })
         })?;
         let law = |(share, (_, weight)): (Lattice, &(_, f64))| {

@@ -12,6 +12,7 @@ mod means;
 mod normal;
 mod pair;
 
+pub(super) use exact::SHARE_CUT;
 use normal::Normals;
 
 use super::upward::UpwardPass;
@@ -65,9 +66,20 @@ pub(super) struct Split<'a> {
 impl<'a> Split<'a> {
     /// The children of `aggregate`, to which the tilt `inherited` comes down.
     pub fn new(upward: &'a UpwardPass<'a>, aggregate: usize, inherited: f64) -> Self {
+        Self::of(upward, aggregate, inherited, &[], upward.step.children(aggregate))
+    }
+
+    /// The same with some of the children as `sums`, which come first.
+    pub fn of(
+        upward: &'a UpwardPass<'a>,
+        aggregate: usize,
+        inherited: f64,
+        sums: &'a [Law],
+        others: impl Iterator<Item = (usize, f64)>,
+    ) -> Self {
         let (step, tilt) = (upward.step, upward.inner_tilt(aggregate, inherited));
-        let child = |(child, weight)| (upward.message(child, weight * tilt), weight);
-        let children: Vec<_> = step.children(aggregate).map(child).collect();
+        let others = others.map(|(child, weight)| (upward.message(child, weight * tilt), weight));
+        let children: Vec<_> = sums.iter().map(|law| (Sum::of(law, tilt), 1.0)).chain(others).collect();
         let total = added(&children, step.is_whole(aggregate));
         let own = upward.own_law(aggregate, 0.0);
         let is_on_atoms = !total.is_whole()
@@ -80,7 +92,8 @@ impl<'a> Split<'a> {
         let (has_gaps, least_spacing) =
             (total.may_have_gaps(), if total.is_whole() { 1.0 } else { blurred.unwrap_or(0.0) });
         let shared = EXACT_BUDGET / step.structure().aggregates() as f64;
-        let budget = step.problem.method.exactness * (shared + EXACT_WORK * children.len() as f64);
+        let budget =
+            step.problem.method.exactness * (shared + EXACT_WORK * step.children(aggregate).len() as f64);
         Self {
             children,
             support: total.support(),

@@ -1,7 +1,7 @@
 //! One summand's limit, and the tilts that hold summands to theirs.
 
 use crate::cumulants::Moments;
-use crate::law::Law;
+use crate::law::{Law, Tilter};
 use crate::root::Root;
 use crate::sum::Sum;
 
@@ -33,8 +33,8 @@ pub(super) struct Summand<'a> {
 }
 
 impl Summand<'_> {
-    fn moments(&self, gamma: f64) -> Moments {
-        self.law.moments(self.theta + self.held_by + self.weight * gamma)
+    fn tilt(&self, gamma: f64) -> f64 {
+        self.theta + self.held_by + self.weight * gamma
     }
 
     /// The end of its support that it lies near, how far from there its mean may go, and in which direction.
@@ -51,7 +51,7 @@ impl Summand<'_> {
     /// About its moments when the sum is known to be at each point with its chance.
     pub fn given(&self, points: &[(Root, f64)]) -> Moments {
         let at = |&(root, chance): &(Root, f64)| {
-            let own = self.moments(root.theta);
+            let own = self.law.moments(self.tilt(root.theta));
             (
                 chance,
                 Moments {
@@ -66,12 +66,12 @@ impl Summand<'_> {
 
 /// Newton's step in the tilt of each summand that is held, or past its limit. Empty if all are right.
 pub(super) fn newton_steps(summands: &[Summand], points: &[(Root, f64)]) -> Vec<(usize, f64)> {
-    let (mut active, mut is_right) = (Vec::new(), true);
+    let (mut active, mut is_right, mut tilters) = (Vec::new(), true, <[Tilter; 3]>::default());
     for (index, own) in summands.iter().enumerate() {
         let Some((end, limit, side)) = own.limit() else { continue };
         let (mut distance, mut vars) = (0.0, [0.0; 3]);
-        for (&(root, chance), var) in points.iter().zip(&mut vars) {
-            let moments = own.moments(root.theta);
+        for ((&(root, chance), var), tilter) in points.iter().zip(&mut vars).zip(&mut tilters) {
+            let moments = tilter.moments(own.law, own.tilt(root.theta));
             (distance, *var) = (distance + chance * side * (moments.mean - end), moments.var);
         }
         let var: f64 = points.iter().zip(vars).map(|((_, chance), var)| chance * var).sum();

@@ -134,7 +134,7 @@ fn product(
         let room = (own.end() as f64 - sum.support().lo).max(0.0);
         if sum.fits_unit_grid(room) {
             let children = sum.lattice(Truncation { room, ..truncation }, accuracy.workers)?;
-            let both = children.product(&own);
+            let both = children.clone().product(&own);
             let overlap = both.total() / (children.peak() * own.peak());
             return Ok(Table::law(&both).ok().map(|law| (law, overlap)));
         }
