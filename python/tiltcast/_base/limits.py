@@ -14,6 +14,8 @@ MOST_VALUES = 2**30
 # About what the core needs to hold one distribution and work on it, any table aside.
 _BYTES_EACH = 192
 _TOO_SMALL_TO_CHECK = 2**22
+FEW_DISTRIBUTIONS = _TOO_SMALL_TO_CHECK // _BYTES_EACH
+"""Up to this many need no `check_distributions`."""
 
 
 def check_size(size: int, most: int, what: str) -> None:

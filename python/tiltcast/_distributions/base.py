@@ -149,12 +149,13 @@ class Distribution:
 
     def _new_values(self, each: tuple[int, ...], what: str) -> Floats:
         shape = self._shape + each
-        check_size(prod(shape), MOST_VALUES, what)
+        if (size := prod(shape)) > MOST_VALUES:
+            check_size(size, MOST_VALUES, what)
         return np.empty(shape)
 
     def _evaluate(self, verb: str, x: ArrayLike, name: str = "x") -> Floats:
         """One of the core's verbs at `x`, broadcast against the distributions. NaN gives NaN."""
-        values = numbers(by_label(x, self._names), name)
+        values: Any = x if _core.has_shape(x, self._shape) else numbers(by_label(x, self._names), name)
         if values.ndim and values.shape == self._shape:
             return self._overwrite(verb, values.copy())
         shape = broadcast_shape(**{name: values.shape, "the distributions": self._shape})

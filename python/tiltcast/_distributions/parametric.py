@@ -6,6 +6,7 @@ Their mathematics is in the core, one file a family.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -13,24 +14,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiltcast import _core
-from tiltcast._base.arguments import numbers
-from tiltcast._base.limits import check_distributions
+from tiltcast._base.arguments import Floats, numbers
+from tiltcast._base.limits import FEW_DISTRIBUTIONS, check_distributions
 from tiltcast._distributions.base import Distribution, broadcast_shape
 from tiltcast._distributions.names import index_names
 
+_INFINITE = np.array(np.inf)
+
 
 class _Parametric(Distribution):
-    def _from_parameters(self, family: str, names: Iterable[Any] | None, **parameters: ArrayLike) -> None:
-        (first_name, given_first), (second_name, given_second) = parameters.items()
-        first, second = numbers(given_first, first_name), numbers(given_second, second_name)
-        if second.ndim and first.shape != second.shape:
-            shape = broadcast_shape(**{first_name: first.shape, second_name: second.shape})
-            check_distributions(prod(shape))
-            first, second = (np.broadcast_to(values, shape).copy() for values in (first, second))
-        check_distributions(first.size)
-        if names is None and not (given_first is first and given_second is second):
-            names = index_names(first.ndim, **parameters)
-        self._build(lambda: _core.parametric(family, first, second), first.shape, names)
+    def _from_parameters(self, family: str, names: Iterable[Any] | None, **parameters: Any) -> None:
+        first, second = parameters.values()
+        if not _core.are_parameters(first, second, FEW_DISTRIBUTIONS):
+            first, second = _alike(parameters)
+            names = index_names(first.ndim, **parameters) if names is None else names
+        self._build(partial(_core.parametric, family, first, second), first.shape, names)
+
+
+def _alike(parameters: dict[str, Any]) -> tuple[Floats, Floats]:
+    """Two arrays of one shape, or the second a single number."""
+    first, second = (numbers(values, name) for name, values in parameters.items())
+    if second.ndim and first.shape != second.shape:
+        shape = broadcast_shape(**dict(zip(parameters, (first.shape, second.shape), strict=True)))
+        check_distributions(prod(shape))
+        first, second = (np.broadcast_to(values, shape).copy() for values in (first, second))
+    check_distributions(first.size)
+    return first, second
 
 
 class Poisson(_Parametric):
@@ -49,7 +58,7 @@ class Poisson(_Parametric):
     """
 
     def __init__(self, mean: ArrayLike, *, names: Iterable[Any] | None = None) -> None:
-        self._from_parameters("negative_binomial", names, mean=mean, size=np.inf)
+        self._from_parameters("negative_binomial", names, mean=mean, size=_INFINITE)
 
 
 class NegativeBinomial(_Parametric):

@@ -10,7 +10,6 @@ import numpy as np
 from tiltcast import _core
 from tiltcast._base.arguments import Floats, numbers
 from tiltcast._base.errors import InputError, listing
-from tiltcast._base.limits import MOST_VALUES
 from tiltcast._base.locations import place
 from tiltcast._base.problem import Bases
 from tiltcast._distributions.base import Distribution, require_distribution
@@ -57,7 +56,7 @@ def aligned_upper(
 ) -> tuple[Floats, Bases | None]:
     """The aggregates' base means and distributions, with rows as in `hierarchy.upper`."""
     shape = (len(hierarchy._upper), *step_shape)
-    if _core.is_plain(upper, MOST_VALUES) and upper.shape == shape and not _core.has_infinity(upper):
+    if _core.has_shape(upper, shape) and not _core.has_infinity(upper):
         return upper.copy(), None
     if upper is None:
         return np.full(shape, np.nan), None

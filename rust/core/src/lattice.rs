@@ -136,9 +136,9 @@ impl Lattice {
 
     /// Drops up to `cut` of mass from each end.
     pub fn trimmed(mut self, cut: f64) -> Self {
-        let dropped = droppable(self.mass.iter().rev(), cut);
+        let dropped = droppable(self.mass.rchunks_exact(8), self.mass.iter().rev(), cut);
         self.mass.truncate(self.mass.len() - dropped);
-        let dropped = droppable(self.mass.iter(), cut);
+        let dropped = droppable(self.mass.chunks_exact(8), self.mass.iter(), cut);
         self.mass.drain(..dropped);
         self.start += dropped as i64;
         self
@@ -203,15 +203,16 @@ impl Lattice {
 
     /// The part of the convolution that falls in `window`.
     pub fn convolve(&self, other: &Self, window: Range<i64>, precision: Precision) -> Self {
-        self.convolve_keeping(other, window, precision).0
+        self.convolve_keeping(other, window, precision, false).0
     }
 
-    /// Like `convolve`, with the two spectra if it took the FFT.
+    /// Like `convolve`, with the two spectra if it took the FFT, as [`kernels::convolve`] gives them.
     pub fn convolve_keeping(
         &self,
         other: &Self,
         window: Range<i64>,
         precision: Precision,
+        is_undone: bool,
     ) -> (Self, Option<[Spectrum; 2]>) {
         let first = self.start + other.start;
         let (start, end) = (window.start.max(first), window.end.min(self.end() + other.end() - 1));
@@ -219,19 +220,27 @@ impl Lattice {
             return (Self { start, mass: Vec::new() }, None);
         }
         let range = (start - first) as usize..(end - first) as usize;
-        let (mass, spectra) = kernels::convolve(&self.mass, &other.mass, range, precision);
+        let (mass, spectra) = kernels::convolve(&self.mass, &other.mass, range, precision, is_undone);
         (Self { start, mass }, spectra)
     }
 }
 
-fn droppable<'a>(from_the_end: impl Iterator<Item = &'a f64>, cut: f64) -> usize {
+/// How many masses add up to at most `cut`, given from one end in `blocks` of eight and `singly`.
+#[inline(always)]
+fn droppable<'a>(
+    blocks: impl Iterator<Item = &'a [f64]>,
+    singly: impl Iterator<Item = &'a f64>,
+    cut: f64,
+) -> usize {
     let mut dropped = 0.0;
-    from_the_end
-        .take_while(|&&mass| {
-            dropped += mass.abs();
-            dropped <= cut
-        })
-        .count()
+    let mut fits = |mass: f64| {
+        let fits = dropped + mass <= cut;
+        dropped += if fits { mass } else { 0.0 };
+        fits
+    };
+    let size = |block: &[f64]| [0, 1, 2, 3].map(|k| block[k].abs() + block[k + 4].abs());
+    let whole = 8 * blocks.map(size).take_while(|[a, b, c, d]| fits((a + c) + (b + d))).count();
+    whole + singly.skip(whole).take_while(|mass| fits(mass.abs())).count()
 }
 
 /// A sum in eight strands, which the compiler can vectorise.

@@ -23,6 +23,8 @@ pub use tiltcast_fft::Spectrum;
 /// Direct multiply-adds that take as long as one `n log₂ n` unit of an FFT convolution.
 /// `cargo bench` prints the crossover that this comes from.
 const FFT_COST: f64 = 10.0;
+/// Spectra that are kept spare half the transforms on the way back, so the FFT wins this much sooner.
+const REUSE: f64 = 2.0 / 3.0;
 /// Past this many multiply-adds even a request for relative accuracy gets the FFT.
 const LONGEST_DIRECT: f64 = 8e9;
 
@@ -47,17 +49,19 @@ pub enum Precision {
 }
 
 /// Entries `range` of the convolution of two sequences, by the faster method, and their spectra if that
-/// was the FFT.
+/// was the FFT. It `is_undone` if weights on the result will be carried back to both.
 pub fn convolve(
     a: &[f64],
     b: &[f64],
     range: Range<usize>,
     precision: Precision,
+    is_undone: bool,
 ) -> (Vec<f64>, Option<[Spectrum; 2]>) {
     let (a, b) = (&a[..a.len().min(range.end)], &b[..b.len().min(range.end)]);
     let work = products_before(a.len(), b.len(), range.end) - products_before(a.len(), b.len(), range.start);
     let is_direct = a.len().min(b.len()) < SHORT || precision == Precision::Relative;
-    let budget = if is_direct { LONGEST_DIRECT } else { FFT_COST * fft_work(a.len(), b.len(), &range) };
+    let cost = if is_undone { REUSE * FFT_COST } else { FFT_COST };
+    let budget = if is_direct { LONGEST_DIRECT } else { cost * fft_work(a.len(), b.len(), &range) };
     if work <= budget {
         return (convolve_direct(Arch::new(), a, b, range), None);
     }

@@ -47,13 +47,13 @@ fn every_convolution_matches_on_any_range() {
             assert_close(&a.convolved(&b, range.clone()), &full[range.clone()], 1e-13, noise);
         }
         assert_close(
-            &convolve(&a, &b, range.clone(), super::Precision::Relative).0,
+            &convolve(&a, &b, range.clone(), super::Precision::Relative, false).0,
             &full[range.clone()],
             1e-13,
             0.0,
         );
         assert_close(
-            &convolve(&a, &b, range.clone(), super::Precision::Absolute).0,
+            &convolve(&a, &b, range.clone(), super::Precision::Absolute, true).0,
             &full[range],
             1e-13,
             noise,

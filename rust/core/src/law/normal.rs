@@ -15,6 +15,7 @@ use crate::special::{normal_quantile, normal_tails};
 
 /// From this standard deviation on, the series for the mass of a whole number is exact to rounding.
 const NARROWEST_SERIES: f64 = 8.0;
+const TERMS: usize = 9;
 
 /// A normal distribution with a positive standard deviation.
 #[derive(Clone, Copy, Debug)]
@@ -40,23 +41,27 @@ impl Normal {
             return None;
         }
         let [first, last] = [-reach, reach].map(|z| support.nearest((self.mean + z * self.sd).round()));
-        let score = |k: usize| (first + f64::from(k as i32) - self.mean) * (2.0 * half);
-        let mut mass: Vec<f64> = (0..=(last - first) as usize).map(|k| -0.5 * score(k) * score(k)).collect();
+        let scores: Vec<f64> =
+            (0..=(last - first) as i32).map(|k| (first + f64::from(k) - self.mean) * (2.0 * half)).collect();
+        let mut mass: Vec<f64> = scores.iter().map(|z| -0.5 * z * z).collect();
         exp_each(Arch::new(), &mut mass, (self.sd * TAU.sqrt()).ln());
         // A cell's mass is the density at its middle times `Σ Heₙ(z) halfⁿ / (n + 1)!`, over even `n`.
+        let (mut terms, mut factorial) = ([0.0; TERMS], 1.0);
+        for n in (0..2 * TERMS).step_by(2) {
+            let mut coefficient = 1.0 / factorial;
+            for lowered in (0..=n).step_by(2) {
+                terms[(n - lowered) / 2] += coefficient;
+                let power = (n - lowered) as f64;
+                coefficient *= -half * half * power * (power - 1.0) / (lowered + 2) as f64;
+            }
+            factorial *= ((n + 2) * (n + 3)) as f64;
+        }
         vectorised(
             #[inline(always)]
             || {
-                for (k, mass) in mass.iter_mut().enumerate() {
-                    let (slope, mut sum, mut factor) = (score(k) * half, 1.0, 1.0);
-                    let (mut even, mut odd) = (1.0, slope);
-                    for n in [2.0, 4.0, 6.0, 8.0, 10.0, 12.0, 14.0, 16.0] {
-                        even = slope * odd - (n - 1.0) * half * half * even;
-                        odd = slope * even - n * half * half * odd;
-                        factor /= n * (n + 1.0);
-                        sum += factor * even;
-                    }
-                    *mass *= sum;
+                for (mass, z) in mass.iter_mut().zip(scores) {
+                    let square = (z * half) * (z * half);
+                    *mass *= terms.iter().rev().fold(0.0, |sum, term| sum * square + term);
                 }
             },
         );

@@ -80,7 +80,8 @@ pub(super) fn merge(
         }
         let start = nodes[a].start.saturating_add(nodes[b].start);
         let window = start..start.saturating_add(truncation.room as i64).saturating_add(1);
-        let (sum, spectra) = nodes[a].convolve_keeping(&nodes[b], window, truncation.precision());
+        let (sum, spectra) =
+            nodes[a].convolve_keeping(&nodes[b], window, truncation.precision(), record.is_some());
         match &mut record {
             Some(pairs) => pairs.push(Pair { halves: [a, b], spectra }),
             None => (nodes[a], nodes[b]) = Default::default(),

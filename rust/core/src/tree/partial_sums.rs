@@ -64,11 +64,16 @@ impl PartialSums {
         Some(Self { sums, others, members, counts })
     }
 
+    /// The leaves in each sum.
+    pub fn groups(&self) -> impl Iterator<Item = &[usize]> {
+        let mut rest = self.members.as_slice();
+        self.counts.iter().filter_map(move |&count| rest.split_off(..count))
+    }
+
     /// Each child with its marginal, given those of the sums and then of the others.
     pub fn shared_out(&self, step: &Step, mut marginals: Vec<Law>) -> Result<Vec<(usize, Law)>> {
         let others = self.others.iter().map(|&(child, _)| child).zip(marginals.split_off(self.sums.len()));
-        let mut rest = self.members.as_slice();
-        let groups = self.counts.iter().filter_map(|&count| rest.split_off(..count)).zip(marginals).collect();
+        let groups = self.groups().zip(marginals).collect();
         let shares = step.workers.map_owned(groups, |_, (members, sum)| shares(step, members, &sum))?;
         Ok(self.members.iter().copied().zip(shares.into_iter().flatten()).chain(others).collect())
     }

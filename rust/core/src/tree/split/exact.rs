@@ -33,15 +33,42 @@ struct Assignment {
     mass: f64,
 }
 
+/// The part of the parent that one band serves.
+struct Served {
+    /// The masses that it meets accurately, where they lie.
+    accurate: Lattice,
+    /// Those that no other band could take.
+    forced: Vec<Assignment>,
+}
+
+impl Served {
+    /// Each total as (from, to).
+    fn totals(&self) -> impl Iterator<Item = (i64, i64)> {
+        let accurate =
+            self.accurate.entries().filter(|&(_, mass)| mass > 0.0).map(|(total, _)| (total, total));
+        accurate.chain(self.forced.iter().map(|own| (own.from, own.to)))
+    }
+
+    /// Its masses over those of the band's `sum`.
+    fn ratios(self, sum: &Lattice) -> Lattice {
+        let mut ratios = self.accurate;
+        if !self.forced.is_empty() {
+            ratios = Lattice { start: sum.start, mass: ratios.padded(sum.window()) };
+            self.forced.iter().for_each(|own| *ratios.at_mut(own.to) += own.mass);
+        }
+        for (ratio, &held) in ratios.mass.iter_mut().zip(&sum.mass[(ratios.start - sum.start) as usize..]) {
+            *ratio /= if held > 0.0 { held } else { 1.0 };
+        }
+        ratios.trimmed(0.0)
+    }
+}
+
 impl Split<'_> {
     /// Each child's marginal, when the aggregate has the masses of `demand`.
     pub(super) fn exact_marginals(&self, demand: Lattice, mean: f64) -> Result<Vec<Law>> {
         let mut shares = vec![Lattice::default(); self.children.len()];
-        self.cover(demand, mean, |band, assignments| {
-            let total = band.total();
-            let mut ratios = Lattice::zeros(total.window());
-            assignments.iter().for_each(|own| *ratios.at_mut(own.to) += own.mass / total.at(own.to));
-            band.expect(ratios.trimmed(0.0), self.accuracy.workers, |child, weights| {
+        self.cover(demand, mean, |band, served| {
+            band.expect(served.ratios(band.total()), self.accuracy.workers, |child, weights| {
                 shares[child].add(weights.product(band.part(child)))
             })
         })?;
@@ -64,14 +91,14 @@ impl Split<'_> {
         let mut demand = Lattice::zeros(lowest..range.hi as i64 + 2);
         totals.iter().for_each(|&total| *demand.at_mut(total as i64) += 1.0 / totals.len() as f64);
         let mut served_at = vec![None; demand.mass.len()];
-        self.cover(demand, mean, |band, assignments| {
-            assignments.iter().for_each(|own| served_at[(own.from - lowest) as usize] = Some(own.to));
-            let served = |(column, &total): (usize, &f64)| {
+        self.cover(demand, mean, |band, served| {
+            served.totals().for_each(|(from, to)| served_at[(from - lowest) as usize] = Some(to));
+            let placed = |(column, &total): (usize, &f64)| {
                 Some((column, served_at[(total as i64 - lowest) as usize]?))
             };
             let (columns, positions): (Vec<usize>, Vec<i64>) =
-                totals.iter().enumerate().filter_map(served).unzip();
-            assignments.iter().for_each(|own| served_at[(own.from - lowest) as usize] = None);
+                totals.iter().enumerate().filter_map(placed).unzip();
+            served.totals().for_each(|(from, _)| served_at[(from - lowest) as usize] = None);
             let halves = |positions: Vec<i64>, sum: &Lattice, halves: [&Lattice; 2]| {
                 self.accuracy.workers.check()?;
                 Ok(divide(positions, sum, halves, &mut stream.borrow_mut()))
@@ -106,12 +133,12 @@ impl Split<'_> {
         MergeTree::new(lattices, Truncation { room, ..truncation }, workers)
     }
 
-    /// Calls `serve` with bands and their assignments until all of `demand`, which adds up to about 1, is met.
+    /// Calls `serve` with bands and what they serve until all of `demand`, which adds up to about 1, is met.
     fn cover(
         &self,
         mut demand: Lattice,
         mean: f64,
-        mut serve: impl FnMut(&MergeTree, &[Assignment]) -> Result<()>,
+        mut serve: impl FnMut(&MergeTree, Served) -> Result<()>,
     ) -> Result<()> {
         let (peak, centre) = (demand.peak(), self.centred_on(mean, 0.0));
         let mut offer = |demand: &mut Lattice, gamma: f64, forced: Option<Interval>| {
@@ -122,17 +149,20 @@ impl Split<'_> {
                 if forced.is_some() { Truncation::FULL } else { Truncation::USUAL },
             )?;
             let sum = band.total();
-            let mut assignments = assign_accurate(demand, sum, peak);
+            let mut served = Served { accurate: take_accurate(demand, sum, peak), forced: Vec::new() };
             if let Some(near) = forced {
                 // A count computed in full can meet demand wherever it has mass at all.
-                assignments
-                    .extend(assign_nearest(demand, sum, |j| near.holds(j as f64) || sum.at(j) > FAINTEST)?);
+                served.forced =
+                    assign_nearest(demand, sum, |j| near.holds(j as f64) || sum.at(j) > FAINTEST)?;
             }
-            if assignments.is_empty() { Ok(()) } else { serve(&band, &assignments) }
+            if served.totals().next().is_none() { Ok(()) } else { serve(&band, served) }
         };
         offer(&mut demand, centre.theta, None)?;
         let mut before_run = demand.total();
         for bands in 1..=MOST_BANDS {
+            if demand.total() <= NEGLIGIBLE {
+                return Ok(());
+            }
             demand = demand.trimmed(0.25 * NEGLIGIBLE);
             let left = demand.total();
             let Some((heaviest, mass)) =
@@ -168,16 +198,18 @@ impl Split<'_> {
 }
 
 /// Takes the demand that `sum` can meet without magnifying its errors too much.
-fn assign_accurate(demand: &mut Lattice, sum: &Lattice, peak: f64) -> Vec<Assignment> {
+fn take_accurate(demand: &mut Lattice, sum: &Lattice, peak: f64) -> Lattice {
     let limit = MAGNIFICATION * (peak / sum.peak()).max(1.0);
-    let mut assignments = Vec::with_capacity(sum.mass.len().min(demand.mass.len()));
-    for position in demand.start.max(sum.start)..demand.end().min(sum.end()) {
-        let wanted = demand.at_mut(position);
-        if 0.0 < *wanted && *wanted <= limit * sum.at(position) {
-            assignments.push(Assignment { from: position, to: position, mass: std::mem::take(wanted) });
+    let mut taken = Lattice::zeros(demand.start.max(sum.start)..demand.end().min(sum.end()));
+    if !taken.mass.is_empty() {
+        let wanted = &mut demand.mass[(taken.start - demand.start) as usize..];
+        let held = &sum.mass[(taken.start - sum.start) as usize..];
+        for ((taken, wanted), held) in taken.mass.iter_mut().zip(wanted).zip(held) {
+            *taken = if *wanted <= limit * held { *wanted } else { 0.0 };
+            *wanted -= *taken;
         }
     }
-    assignments
+    taken
 }
 
 /// Takes all the demand at the `chosen` positions, each to the nearest where `sum` has mass.

@@ -4,7 +4,7 @@
 //! it is. So each has a limit, well past its share by variance, and one that would pass it gets a tilt of
 //! its own that holds it there. The others, and every ordinary case, are left as they are.
 
-use super::summand::{Summand, newton_steps, retilted};
+use super::summand::{Rest, Summand, newton_steps, retilted};
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::root::Root;
@@ -90,10 +90,10 @@ impl Limiter {
         if points.is_empty() || points.iter().any(|(root, _)| !root.theta.is_finite()) {
             return limits;
         }
-        let (mut summands, fixed) = self.summands(upward, node);
+        let (mut summands, rest) = self.summands(upward, node);
         let fair: Moments = summands.iter().map(|s| Moments { mean: s.fair, ..s.own }.times(s.weight)).sum();
         let mean: f64 = points.iter().map(|(root, chance)| chance * root.moments.mean).sum();
-        limits.slope = if fair.var > 0.0 { (mean - fixed - fair.mean) / fair.var } else { 0.0 };
+        limits.slope = if fair.var > 0.0 { (mean - rest.fixed - fair.mean) / fair.var } else { 0.0 };
         summands.iter_mut().for_each(|s| s.fair += limits.slope * s.weight * s.own.var);
 
         let mut points = points.to_vec();
@@ -109,7 +109,7 @@ impl Limiter {
                 own.held_by = side
                     * (side * (own.held_by + if 2 * round < ROUNDS { step } else { 0.5 * step })).min(0.0);
             }
-            let Some(next) = retilted(&summands, &points, fixed) else {
+            let Some(next) = retilted(&summands, &points, &rest) else {
                 summands.iter_mut().zip(before).for_each(|(own, before)| own.held_by = before);
                 break;
             };
@@ -122,34 +122,36 @@ impl Limiter {
         limits
     }
 
-    /// The summands beneath `node`, and the sum of those that are pinned to an end.
-    fn summands<'a>(&self, upward: &'a UpwardPass, node: usize) -> (Vec<Summand<'a>>, f64) {
-        let (mut summands, mut fixed, mut pending) = (Vec::new(), 0.0, vec![(node, 1.0, 0.0, 0.0)]);
+    /// The summands beneath `node`, and what stands in for some of them in their sum.
+    fn summands<'a>(&self, upward: &'a UpwardPass, node: usize) -> (Vec<Summand<'a>>, Rest<'a>) {
+        let (mut summands, mut rest, mut pending) =
+            (Vec::new(), Rest::default(), vec![(node, 1.0, 0.0, 0.0)]);
         while let Some((parent, scale, gamma, slope)) = pending.pop() {
             summands.reserve(upward.step.children(parent).len());
-            for (node, own_weight) in upward.step.children(parent) {
+            let mut add = |summands: &mut Vec<_>, (node, own_weight): (usize, f64)| {
                 let (weight, tilt, slope) = (scale * own_weight, own_weight * gamma, own_weight * slope);
                 match upward.own_law(node, tilt) {
                     None => pending.push((node, weight, upward.inner_tilt(node, tilt), slope + self.0[node])),
                     Some((law, theta)) if theta.is_infinite() => {
-                        fixed += weight * law.support().end_towards(theta)
+                        rest.fixed += weight * law.support().end_towards(theta)
                     }
                     Some((law, theta)) => {
                         let own = upward.moments(node);
-                        summands.push(Summand {
-                            node,
-                            parent,
-                            law,
-                            weight,
-                            theta,
-                            own,
-                            fair: own.mean + slope * own.var,
-                            held_by: 0.0,
-                        });
+                        let fair = own.mean + slope * own.var;
+                        summands.push(Summand { node, parent, law, weight, theta, own, fair, held_by: 0.0 });
                     }
                 }
+            };
+            let Some(partial) = upward.partial_sums(parent).filter(|_| gamma.is_finite()) else {
+                upward.step.children(parent).for_each(|child| add(&mut summands, child));
+                continue;
+            };
+            for (leaves, sum) in partial.groups().zip(&partial.sums) {
+                rest.sums.push((summands.len()..summands.len() + leaves.len(), sum));
+                leaves.iter().for_each(|&leaf| add(&mut summands, (leaf, 1.0)));
             }
+            partial.others.iter().for_each(|&child| add(&mut summands, child));
         }
-        (summands, fixed)
+        (summands, rest)
     }
 }

@@ -1,5 +1,7 @@
 //! One summand's limit, and the tilts that hold summands to theirs.
 
+use std::ops::Range;
+
 use crate::cumulants::Moments;
 use crate::law::{Law, Tilter};
 use crate::root::Root;
@@ -30,6 +32,15 @@ pub(super) struct Summand<'a> {
     pub fair: f64,
     /// The tilt that holds it to its limit.
     pub held_by: f64,
+}
+
+/// What a sum takes besides its summands, or in their place.
+#[derive(Default)]
+pub(super) struct Rest<'a> {
+    /// The sum of those that are pinned to an end.
+    pub fixed: f64,
+    /// Runs of summands in order, each with their sum, which serves while none of them is held.
+    pub sums: Vec<(Range<usize>, &'a Law)>,
 }
 
 impl Summand<'_> {
@@ -103,13 +114,28 @@ pub(super) fn newton_steps(summands: &[Summand], points: &[(Root, f64)]) -> Vec<
 }
 
 /// The tilts that take the sum of the summands, as they are now held, to the same points.
-pub(super) fn retilted(summands: &[Summand], points: &[(Root, f64)], fixed: f64) -> Option<Vec<(Root, f64)>> {
-    let mut sum = Sum::new(false);
-    summands.iter().for_each(|own| sum.push(own.law, own.weight, own.theta + own.held_by));
+pub(super) fn retilted(
+    summands: &[Summand],
+    points: &[(Root, f64)],
+    rest: &Rest,
+) -> Option<Vec<(Root, f64)>> {
+    let (mut sum, mut next) = (Sum::new(false), 0);
+    let mut sums = rest
+        .sums
+        .iter()
+        .filter(|(run, _)| summands[run.clone()].iter().all(|own| own.held_by == 0.0))
+        .peekable();
+    while let Some(own) = summands.get(next) {
+        let (end, law) = sums
+            .next_if(|(run, _)| run.start == next)
+            .map_or((next + 1, own.law), |(run, law)| (run.end, law));
+        sum.push(law, own.weight, own.theta + own.held_by);
+        next = end;
+    }
     let point = |&(before, chance): &(Root, f64)| {
         let start = if sum.tilts().holds(before.theta) { before.theta } else { 0.0 };
         let root = sum
-            .solve_near(before.moments.mean - fixed, start, LEEWAY)
+            .solve_near(before.moments.mean - rest.fixed, start, LEEWAY)
             .filter(|root| root.theta.is_finite())?;
         Some((Root { moments: Moments { var: root.moments.var, ..before.moments }, ..root }, chance))
     };
