@@ -113,9 +113,7 @@ class Distribution:
         Raises:
             InputError: If a level is out of range.
         """
-        levels = numbers(q, "q")
-        if not _core.are_probabilities(levels):
-            refuse(~((levels >= 0) & (levels <= 1)), levels, "q", "a quantile level must be from 0 to 1")
+        levels: Any = q if _core.are_probabilities(q) else _levels(q)
         values = self._new_values(levels.shape, "quantiles")
         try:
             self._batch.quantiles(levels, values, thread_count(self._threads))
@@ -155,7 +153,9 @@ class Distribution:
 
     def _evaluate(self, verb: str, x: ArrayLike, name: str = "x") -> Floats:
         """One of the core's verbs at `x`, broadcast against the distributions. NaN gives NaN."""
-        values: Any = x if _core.has_shape(x, self._shape) else numbers(by_label(x, self._names), name)
+        if self._shape and (rows := _core.finite_copy(x, self._shape)) is not None:
+            return self._overwrite(verb, rows)
+        values = numbers(by_label(x, self._names), name)
         if values.ndim and values.shape == self._shape:
             return self._overwrite(verb, values.copy())
         shape = broadcast_shape(**{name: values.shape, "the distributions": self._shape})
@@ -246,6 +246,13 @@ class Distribution:
             lines.append(label.ljust(width) + "".join(f"{value:>12.5g}" for value in row))
         hidden = len(self) - _ROWS_SHOWN if self._shape else 0
         return lines + [f"and {hidden:,} more rows"] * (hidden > 0)
+
+
+def _levels(q: ArrayLike) -> Floats:
+    levels = numbers(q, "q")
+    if not _core.are_probabilities(levels):
+        refuse(~((levels >= 0) & (levels <= 1)), levels, "q", "a quantile level must be from 0 to 1")
+    return levels
 
 
 def _unpickled(

@@ -6,7 +6,6 @@ Their mathematics is in the core, one file a family.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import partial
 from math import prod
 from typing import Any
 
@@ -28,7 +27,7 @@ class _Parametric(Distribution):
         if not _core.are_parameters(first, second, FEW_DISTRIBUTIONS):
             first, second = _alike(parameters)
             names = index_names(first.ndim, **parameters) if names is None else names
-        self._build(partial(_core.parametric, family, first, second), first.shape, names)
+        self._build(lambda: _core.parametric(family, first, second), first.shape, names)
 
 
 def _alike(parameters: dict[str, Any]) -> tuple[Floats, Floats]:

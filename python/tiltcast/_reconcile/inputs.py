@@ -56,8 +56,8 @@ def aligned_upper(
 ) -> tuple[Floats, Bases | None]:
     """The aggregates' base means and distributions, with rows as in `hierarchy.upper`."""
     shape = (len(hierarchy._upper), *step_shape)
-    if _core.has_shape(upper, shape) and not _core.has_infinity(upper):
-        return upper.copy(), None
+    if (means := _core.finite_copy(upper, shape)) is not None:
+        return means, None
     if upper is None:
         return np.full(shape, np.nan), None
     if isinstance(upper, AlignedUpper):

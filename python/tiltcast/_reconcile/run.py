@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tiltcast import _core
 from tiltcast._base.errors import InputError
-from tiltcast._base.limits import DEFAULT_TOLERANCE, check_distributions, checked_tolerance
+from tiltcast._base.limits import DEFAULT_TOLERANCE, FEW_DISTRIBUTIONS, check_distributions, checked_tolerance
 from tiltcast._base.locations import OnUnreachable, check_policy, explained, report_unreachable
 from tiltcast._base.problem import UNREACHABLE, Problem
 from tiltcast._base.threads import thread_count
@@ -101,13 +101,13 @@ def reconcile(
     check_policy(on_unreachable)
     step_shape, nodes = leaves._shape[1:], len(hierarchy._nodes)
     steps = step_shape[0] if step_shape else 1
-    check_distributions(nodes * steps)
+    if nodes * steps > FEW_DISTRIBUTIONS:
+        check_distributions(nodes * steps)
     means, bases = aligned_upper(hierarchy, upper, step_shape)
     if chosen.needs_distributions:
         require_distributions(hierarchy, means, bases)
-    problem = Problem(
-        hierarchy._edges, nodes, steps, leaves._batch, means, bases, chosen.name, checked_tolerance(tolerance)
-    )
+    tolerance = tolerance if tolerance is DEFAULT_TOLERANCE else checked_tolerance(tolerance)
+    problem = Problem(hierarchy._edges, nodes, steps, leaves._batch, means, bases, chosen.name, tolerance)
     try:
         if upper is not None and chosen.name != "convolution":
             warn_of_units(hierarchy, problem)

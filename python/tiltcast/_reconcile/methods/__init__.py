@@ -40,7 +40,7 @@ def choose_method(name: str | None, hierarchy: Hierarchy, options: Options) -> M
         method = METHODS[name]
     else:
         raise InputError(f"There is no method {name!r}; choose from {', '.join(METHODS)}")
-    if method.needs_tree and not hierarchy.is_tree:
+    if method.needs_tree and not hierarchy._is_tree:
         raise InputError(
             f"The method {method.name!r} needs a tree, and in this hierarchy some aggregates overlap; "
             "use method='projection'"
