@@ -35,8 +35,11 @@ fn parametric(
     first: PyReadonlyArrayDyn<f64>,
     second: PyReadonlyArrayDyn<f64>,
 ) -> PyResult<Batch> {
+    let (first, second) = (first.as_slice()?, second.as_slice()?);
+    let pairs = first.iter().enumerate().map(|(index, &x)| (x, second[index.min(second.len() - 1)]));
     let build = match family {
-        "negative_binomial" => NegativeBinomial::law,
+        // The commonest by far, and the quickest, so it is worth a loop of its own.
+        "negative_binomial" => return collect(pairs.map(|(mean, size)| NegativeBinomial::law(mean, size))),
         "binomial" => Binomial::law,
         "normal" => Normal::law,
         "gamma" => Gamma::law,
@@ -44,8 +47,7 @@ fn parametric(
         "beta_from_moments" => Beta::from_moments,
         _ => return Err(PyValueError::new_err("no such family")),
     };
-    let (first, second) = (first.as_slice()?, second.as_slice()?);
-    collect(first.iter().enumerate().map(|(index, &x)| build(x, second[index.min(second.len() - 1)])))
+    collect(pairs.map(|(first, second)| build(first, second)))
 }
 
 /// One table for each of `lengths`, from probabilities laid end to end.

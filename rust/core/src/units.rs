@@ -1,6 +1,7 @@
 //! Noticing an aggregate's forecast that is in another unit than its leaves'.
 
 use crate::error::Result;
+use crate::law::Tilter;
 use crate::tree::Problem;
 
 /// Models of one series are seldom this far apart, and units mostly differ by 24, 60, 100 or 1,000.
@@ -23,10 +24,11 @@ pub fn mismatches(problem: &Problem) -> Result<Vec<(usize, f64)>> {
     let (structure, steps) = (&problem.structure, problem.steps);
     let aggregates = structure.aggregates();
     let (mut totals, mut found) = (vec![Total { mean: 0.0, sd: 0.0 }; structure.nodes()], Vec::new());
+    let mut tilter = Tilter::default();
     for step in 0..steps {
         let leaves = || problem.leaves.iter().skip(step).step_by(steps);
         for (total, law) in totals[aggregates..].iter_mut().zip(leaves()) {
-            let moments = law.moments(0.0);
+            let moments = tilter.moments(law, 0.0);
             *total = Total { mean: moments.mean, sd: moments.sd() };
         }
         for &node in structure.levels().iter().flatten() {

@@ -80,10 +80,14 @@ impl std::ops::Deref for Law {
 }
 
 /// Refuses a parameter that is not a finite number from `lowest` to `largest`.
+#[inline]
 fn check(name: &str, value: f64, lowest: f64, largest: f64) -> Result<()> {
-    if lowest <= value && value <= largest {
-        Ok(())
-    } else if !value.is_finite() {
+    if lowest <= value && value <= largest { Ok(()) } else { refuse(name, value, lowest, largest) }
+}
+
+#[cold]
+fn refuse(name: &str, value: f64, lowest: f64, largest: f64) -> Result<()> {
+    if !value.is_finite() {
         Err(Error::invalid(format!("{name} is {value}, but must be a finite number")))
     } else if value < 0.0 && lowest == 0.0 {
         Err(Error::invalid(format!("{name} is {value:?}, but must not be negative")))

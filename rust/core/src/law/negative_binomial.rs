@@ -52,6 +52,7 @@ impl From<f64> for Growth {
 
 impl NegativeBinomial {
     /// Checks the parameters. An infinite `size` gives a Poisson.
+    #[inline]
     pub fn law(mean: f64, size: f64) -> Result<Law> {
         check("the mean", mean, 0.0, LARGEST_COUNT)?;
         if !(size > POISSON_SIZE) {

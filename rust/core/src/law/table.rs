@@ -23,6 +23,8 @@ const STEEPEST: f64 = 700.0;
 const MOMENTS_CUT: f64 = 1e-30;
 /// Up to this change in the log weight over a whole table, no weight can overflow and every entry is kept.
 const MILD: f64 = 50.0;
+/// In a longer table, the search for a quantile passes over blocks first.
+const LONG: usize = 128;
 
 /// Probabilities of consecutive whole numbers. The first and last are positive.
 #[derive(Clone, Debug)]
@@ -247,7 +249,8 @@ impl Family for Table {
         if levels.len() <= 32 && levels.is_sorted() {
             let (mut index, mut sum) = (0, 0.0);
             for level in levels {
-                while let Some(block) = mass[index..].first_chunk::<16>()
+                while mass.len() > LONG
+                    && let Some(block) = mass[index..].first_chunk::<16>()
                     && let reached = sum + lattice::total(block)
                     && reached < *level * REACHED
                 {

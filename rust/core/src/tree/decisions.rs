@@ -4,12 +4,11 @@ use super::partial_sums::PartialSums;
 use super::problem::Step;
 use super::upward::{Update, UpwardPass};
 
-/// All that the downward pass reads of one problem's upward passes.
+/// All that the downward pass reads of one problem's upward passes: nothing, for a step that it leaves as it was.
 #[derive(Default)]
-pub struct Decisions(pub(super) Vec<Decided>);
+pub struct Decisions(pub(super) Vec<Option<Box<Decided>>>);
 
 /// The same at one step. Most rules leave most of it empty.
-#[derive(Default)]
 pub(super) struct Decided {
     updates: Vec<(usize, Update)>,
     leaf_tilts: Vec<f64>,
@@ -17,9 +16,9 @@ pub(super) struct Decided {
 }
 
 impl Decided {
-    pub fn of(upward: UpwardPass) -> Self {
+    pub fn of(upward: UpwardPass) -> Option<Box<Self>> {
         if !upward.step.problem.method.is_coherent {
-            return Self::default();
+            return None;
         }
         let is_change = |(_, update): &(usize, Update)| update.gamma != 0.0 || update.replacement.is_some();
         let updates: Vec<_> = upward.updates.into_iter().enumerate().filter(is_change).collect();
@@ -27,7 +26,7 @@ impl Decided {
         let partial_sums = (upward.partial_sums.into_iter().enumerate())
             .filter_map(|(node, sums)| Some((node, sums.into_inner()??)).filter(|_| is_shared_out))
             .collect();
-        Self { updates, leaf_tilts: upward.leaf_tilts, partial_sums }
+        Some(Box::new(Self { updates, leaf_tilts: upward.leaf_tilts, partial_sums }))
     }
 
     /// The pass as it ended.

@@ -40,13 +40,13 @@ pub struct Solution {
 
 /// Reconciles every step, as far as the aggregates.
 pub fn reconcile(problem: &Problem, workers: &Workers) -> Result<Solution> {
-    let steps = each_step(problem, None, vec![(); problem.steps], workers, |upward, ()| {
+    let mut cells = Cells::new(problem.structure.aggregates(), problem.steps, workers)?;
+    let decided = each_step(problem, None, cells.steps(), workers, |upward, cells| {
         let marginals = upward.aggregate_marginals()?.into_iter().zip(&upward.updates);
-        let found = marginals.map(|(law, update)| (law, update.gamma, update.status)).collect();
-        Ok((found, Decided::of(upward)))
+        fill(cells, marginals.map(|(law, update)| (law, update.gamma, update.status)));
+        Ok(Decided::of(upward))
     })?;
-    let (steps, decided) = steps.into_iter().unzip();
-    let (marginals, gammas, statuses) = by_node(steps, problem.structure.aggregates()).collect();
+    let (marginals, gammas, statuses) = cells.by_node().collect();
     Ok(Solution { marginals, gammas, statuses, decisions: Decisions(decided) })
 }
 
@@ -60,10 +60,13 @@ pub fn leaves(
     if marginals.len() != problem.means.len() {
         return Err(Error::invalid("the marginals do not fit the hierarchy"));
     }
-    let steps = each_step(problem, decisions, (0..problem.steps).collect(), workers, |upward, step| {
-        upward.leaf_marginals(|node| &marginals[node * problem.steps + step])
+    let mut cells = Cells::new(problem.structure.leaves(), problem.steps, workers)?;
+    each_step(problem, decisions, cells.steps(), workers, |upward, cells| {
+        let laws = upward.leaf_marginals(|node| &marginals[node * problem.steps + upward.step.index])?;
+        fill(cells, laws.into_iter());
+        Ok(())
     })?;
-    Ok(by_node(steps, problem.structure.leaves()).collect())
+    Ok(cells.by_node().collect())
 }
 
 /// Fills `out`, shaped (nodes, steps, draws), with joint draws. The method must be coherent.
@@ -102,16 +105,43 @@ fn each_step<I: Send, T: Send>(
         let workers = workers.shared_by(problem.steps);
         let step = Step::new(problem, index, &workers);
         let upward = match decisions {
-            Some(decisions) => Ok(decisions.0[index].resumed(&step)),
+            Some(decisions) => Ok(decisions.0[index]
+                .as_ref()
+                .map_or_else(|| UpwardPass::new(&step), |kept| kept.resumed(&step))),
             None => UpwardPass::run(&step),
         };
         upward.and_then(|upward| finish(upward, item)).map_err(|error| error.in_step(index))
     })
 }
 
-/// Turns one list a step into one list, node by node.
-fn by_node<T>(steps: Vec<Vec<T>>, nodes: usize) -> impl Iterator<Item = T> {
-    let mut steps: Vec<_> = steps.into_iter().map(Vec::into_iter).collect();
-    let count = steps.len();
-    (0..nodes * count).map(move |cell| steps[cell % count].next().expect("every step has every node"))
+/// Room for a result at each node and step. A list for each step would be freed by another thread than made it.
+struct Cells<T> {
+    by_step: Vec<Option<T>>,
+    nodes: usize,
+    steps: usize,
+}
+
+impl<T> Cells<T> {
+    fn new(nodes: usize, steps: usize, workers: &Workers) -> Result<Self> {
+        workers.check_room(nodes * steps * size_of::<T>())?;
+        Ok(Self { by_step: (0..nodes * steps).map(|_| None).collect(), nodes, steps })
+    }
+
+    fn steps(&mut self) -> Vec<&mut [Option<T>]> {
+        let mut rest = self.by_step.as_mut_slice();
+        (0..self.steps).map(|_| rest.split_off_mut(..self.nodes).unwrap_or_default()).collect()
+    }
+
+    fn by_node(mut self) -> impl Iterator<Item = T> {
+        let (mut node, mut step) = (0, 0);
+        (0..self.by_step.len()).map(move |_| {
+            let cell = self.by_step[step * self.nodes + node].take();
+            (node, step) = if step + 1 < self.steps { (node, step + 1) } else { (node + 1, 0) };
+            cell.expect("every step has every node")
+        })
+    }
+}
+
+fn fill<T>(cells: &mut [Option<T>], values: impl Iterator<Item = T>) {
+    cells.iter_mut().zip(values).for_each(|(cell, value)| *cell = Some(value));
 }
