@@ -2,6 +2,7 @@
 
 import functools
 
+import mpmath
 import numpy as np
 import pytest
 import tiltcast as tc
@@ -131,6 +132,17 @@ def test_a_continuous_base_forecast_is_rounded_to_whole_numbers():
     assert_allclose(total.pmf(np.arange(29)), cells / cells.sum(), rtol=0, atol=1e-14)
 
 
+@pytest.mark.parametrize(("mean", "sd"), [(200.3, 8.0), (30.0, 11.0), (1000.5, 140.0), (-20.0, 30.0)])
+def test_a_wide_normal_is_rounded_accurately_far_into_its_tails(mean, sd):
+    h = tc.Hierarchy.from_matrix([[1, 1]])
+    total = tc.reconcile(h, tc.Poisson([10, 20]), tc.Normal(mean, sd), method="top_down")[0]
+    values = np.arange(max(0, round(mean - 9 * sd)), round(mean + 9 * sd), 7)
+    with mpmath.workdps(50):
+        below = functools.partial(mpmath.ncdf, mu=mean, sigma=sd)
+        cells = [float((below(k + 0.5) - below(k - 0.5)) / (1 - below(-0.5))) for k in values]
+    assert_allclose(total.pmf(values), cells, rtol=1e-12)
+
+
 @pytest.mark.parametrize("method", ["top_down", "blend", "conditioning"])
 @pytest.mark.parametrize(
     "base", [tc.Normal(900, 300), tc.NegativeBinomial(3000, 4), tc.Poisson(0.01), tc.Normal(700, 2)]
@@ -181,3 +193,21 @@ def test_many_short_tables_match_one_long_convolution(method, target):
     assert_allclose(forecast[0].pmf(values), special.softmax(logs + weights), rtol=0, atol=1e-12)
     assert forecast.bottom.mean().sum() == pytest.approx(forecast[0].mean(), rel=1e-10)
     assert method != "coherent_tilt" or forecast[0].mean() == pytest.approx(target, rel=1e-9)
+
+
+@pytest.mark.parametrize("leaves", [9, 45])
+@pytest.mark.parametrize("factor", [0.2, 1.0, 1.6])
+def test_many_short_tables_share_a_total_as_each_does_beside_its_siblings(leaves, factor):
+    rng = np.random.default_rng(leaves)
+    pmfs = [rng.dirichlet(np.ones(length)) for length in rng.integers(2, 16, leaves)]
+    pmfs[3] = np.array([0.5, 0, 0, 0.3, 0, 0.2])
+    pmfs[20:21] = [rng.dirichlet(np.ones(90)) for _ in pmfs[20:21]]
+    bottom, flat = tc.Pmf(pmfs), tc.Hierarchy.from_matrix(np.ones((1, leaves)))
+    total = tc.NegativeBinomial([factor * bottom.mean().sum()], 20)
+    forecast = tc.reconcile(flat, bottom, total, method="top_down")
+    summed = functools.reduce(np.convolve, pmfs)
+    wanted = total[0].pmf(np.arange(len(summed)))
+    for leaf, pmf in enumerate(pmfs):
+        siblings = functools.reduce(np.convolve, pmfs[:leaf] + pmfs[leaf + 1 :])
+        expected = pmf * np.correlate(wanted / wanted.sum() / summed, siblings)
+        assert_allclose(forecast[leaf + 1].pmf(np.arange(len(pmf))), expected, rtol=0, atol=1e-11)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tiltcast as tc
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal, special, stats
+from scipy import optimize, signal, special, stats
 
 LEVELS = np.linspace(0.001, 0.999, 60)
 QUANTILE_LEVELS = [0.1, 0.3, 0.5, 0.7, 0.9]
@@ -67,6 +67,19 @@ def test_a_tilted_sum_of_rough_counts(rough, factor):
     assert (tilted @ k).sum() == pytest.approx(factor * leaves.mean().sum(), rel=1e-9)
     assert_cdf(forecast[0], signal.fftconvolve(signal.fftconvolve(*tilted[:2]), tilted[2])[: len(k)])
     assert_cdf(forecast[1], tilted[0])
+
+
+@pytest.mark.parametrize("factor", [0.01, 0.3, 0.97, 1.2, 2.0])
+@pytest.mark.parametrize("is_drawn", [False, True])
+def test_a_rough_count_is_tilted_within_the_tolerance_however_steeply(rough, is_drawn, factor):
+    draws = np.random.default_rng(1).negative_binomial(2, 2e-4, 500)
+    leaf, k = tc.Samples(draws, support="count") if is_drawn else rough[0][0], np.arange(400_000)
+    with np.errstate(divide="ignore"):
+        logs, mean = np.log(leaf.pmf(k)), factor * leaf.mean()
+    theta = optimize.brentq(lambda theta: special.softmax(logs + theta * k) @ k - mean, -1, 1e-3, xtol=1e-16)
+    tilted = tc.tilt(leaf, mean)
+    assert tilted.mean() == pytest.approx(mean, rel=1e-9)
+    assert_cdf(tilted, special.softmax(logs + theta * k))
 
 
 def test_rough_counts_under_a_rough_total(rough):

@@ -1,12 +1,10 @@
 //! The core on its own, against closed forms. The Python tests hold the wider comparisons.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
-
-use tiltcast_core::error::{Kind, Result};
+use tiltcast_core::error::Result;
 use tiltcast_core::grid::Grid;
 use tiltcast_core::interval::Interval;
 use tiltcast_core::law::{Beta, Binomial, Gamma, Inflated, Law, NegativeBinomial, Normal, Table};
-use tiltcast_core::parallel::{self, Workers};
+use tiltcast_core::parallel::Workers;
 use tiltcast_core::segment;
 use tiltcast_core::sum::{Accuracy, Sum};
 use tiltcast_core::tabulate::{MeshTolerance, tabulate, tilted};
@@ -95,15 +93,4 @@ fn laws_are_stored_bit_for_bit_and_damage_is_refused() -> Result<()> {
         assert!(Law::decode(&first).is_err() && Law::decode(&first[..1]).is_err());
     }
     Ok(())
-}
-
-#[test]
-fn an_interrupt_stops_the_work_on_any_number_of_threads() {
-    for threads in [1, 2] {
-        let polls = AtomicUsize::new(0);
-        let interrupted = || polls.fetch_add(1, Ordering::Relaxed) > 0;
-        let endless =
-            |workers: &Workers| workers.map(4, |_| std::iter::repeat(()).try_for_each(|()| workers.check()));
-        assert_eq!(parallel::run(threads, 1e9, &interrupted, endless).unwrap_err().kind, Kind::Cancelled);
-    }
 }

@@ -174,7 +174,9 @@ impl UpwardPass<'_> {
 
     /// Each child of an aggregate with its marginal, given the aggregate's and the tilt that it inherits.
     fn shares(&self, node: usize, tilt: f64, marginal: &Law) -> Result<Vec<(usize, Law)>> {
-        let Some(partial) = self.partial_sums(node) else {
+        // A lone sum would be handed the marginal as it is, with any totals that it cannot make.
+        let Some(partial) = self.partial_sums(node).filter(|own| own.sums.len() + own.others.len() > 1)
+        else {
             let shares = Split::new(self, node, tilt).marginals(marginal)?;
             return Ok(self.step.children(node).map(|(child, _)| child).zip(shares).collect());
         };
