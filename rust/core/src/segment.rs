@@ -79,6 +79,17 @@ impl Segment {
         [(middle - reach.sqrt(), outer), (middle, 1.0 - 2.0 * outer), (middle + reach.sqrt(), outer)]
     }
 
+    /// Over values `step` apart in it, the mean of the share of its mass up to each, and of that share squared.
+    #[inline(always)]
+    pub fn mean_shares(&self, step: f64) -> [f64; 2] {
+        let (h, lean) = (if step > 0.0 { step / self.width() } else { 0.0 }, self.lean);
+        let bow = lean * (1.0 - h * h) * (1.0 / 6.0);
+        [
+            0.5 * (1.0 + h) - bow,
+            (1.0 + h) * (2.0 + h) * (1.0 / 6.0) - bow * (1.0 - 0.2 * lean * (1.0 + h * h)),
+        ]
+    }
+
     /// The density at a point inside it.
     pub fn density(&self, x: f64) -> f64 {
         self.mass / self.width() * (1.0 + self.lean * (2.0 * (x - self.lo) / self.width() - 1.0))

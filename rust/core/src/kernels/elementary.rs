@@ -64,9 +64,15 @@ impl WithSimd for AddLnPower<'_> {
     fn with_simd<S: Simd>(self, _: S) {
         let Self { sums, points, power, pivot, origin, direction } = self;
         let scale = 1.0 / (origin + direction * pivot);
+        let excess = |point: f64| direction * (point - pivot) * scale;
+        if points.iter().fold(true, |all, &point| all & (excess(point).abs() <= NEAR_ONE)) {
+            for (sum, &point) in sums.iter_mut().zip(points) {
+                *sum += power * excess(point) * series::<S, _>(-excess(point), LN_TERMS);
+            }
+            return;
+        }
         for (sum, point) in sums.iter_mut().zip(points) {
-            *sum +=
-                power * ln::<S>((origin + direction * point) * scale, direction * (point - pivot) * scale);
+            *sum += power * ln::<S>((origin + direction * point) * scale, excess(*point));
         }
     }
 }
@@ -109,6 +115,10 @@ fn exp<S: Simd>(x: f64) -> f64 {
     let power_of_two = f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52);
     series::<S, _>(rest, EXP_TERMS) * (power_of_two * kept)
 }
+
+/// Up to this far from 1, as the complement of a small proportion is, `LN_TERMS` give a logarithm with no division.
+const NEAR_ONE: f64 = 0.012;
+const LN_TERMS: [f64; 8] = [1.0, 1.0 / 2.0, 1.0 / 3.0, 1.0 / 4.0, 1.0 / 5.0, 1.0 / 6.0, 1.0 / 7.0, 1.0 / 8.0];
 
 /// `2 / (2k + 1)`.
 const ATANH_TERMS: [f64; 10] = {

@@ -143,6 +143,9 @@ fn exp_and_ln_match_the_standard_library() {
         found.fill(0.0);
         add_ln_power(arch, &mut found, &values, 2.0, 1.0, (0.0, 1.0));
         assert_close(&found, &values.iter().map(|x| 2.0 * x.ln()).collect::<Vec<_>>(), 1e-15, 0.0);
+        let (small, mut found) = ([-0.012, -1e-5, 0.003, 0.012], [0.0; 4]);
+        add_ln_power(arch, &mut found, &small, 1.0, 0.0, (1.0, 1.0));
+        assert_close(&found, &small.map(f64::ln_1p), 4e-16, 0.0);
         let mut near_one = [0.0];
         add_ln_power(arch, &mut near_one, &[1e-20], 1e20, 0.0, (1.0, -1.0));
         assert_close(&near_one, &[-1.0], 1e-15, 0.0);

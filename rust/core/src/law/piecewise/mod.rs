@@ -280,9 +280,10 @@ impl Family for Piecewise {
             // ∫ F (1 − F): a constant over the gap before the segment, a quartic over the segment.
             let shift = if segment.is_atom() { 0.0 } else { 0.5 * step };
             within += (segment.lo + shift - reached).max(0.0) * below * (1.0 - below);
-            for (x, weight) in segment.gauss_rule(step).into_iter().filter(|_| !segment.is_atom()) {
-                let cdf = below + segment.mass_to(x + shift);
-                within += weight * segment.width() * cdf * (1.0 - cdf);
+            if !segment.is_atom() {
+                let (mass, [mean, square]) = (segment.mass, segment.mean_shares(step));
+                within += segment.width()
+                    * (below * (1.0 - below) + mass * ((1.0 - 2.0 * below) * mean - mass * square));
             }
             (below, reached) = (below + segment.mass, segment.hi + shift);
         }
