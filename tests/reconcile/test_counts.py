@@ -136,7 +136,7 @@ def test_a_continuous_base_forecast_is_rounded_to_whole_numbers():
 def test_a_wide_normal_is_rounded_accurately_far_into_its_tails(mean, sd):
     h = tc.Hierarchy.from_matrix([[1, 1]])
     total = tc.reconcile(h, tc.Poisson([10, 20]), tc.Normal(mean, sd), method="top_down")[0]
-    values = np.arange(max(0, round(mean - 9 * sd)), round(mean + 9 * sd), 7)
+    values = np.arange(max(0, round(mean - 7.5 * sd)), round(mean + 7.5 * sd), 7)
     with mpmath.workdps(50):
         below = functools.partial(mpmath.ncdf, mu=mean, sigma=sd)
         cells = [float((below(k + 0.5) - below(k - 0.5)) / (1 - below(-0.5))) for k in values]

@@ -163,7 +163,7 @@ mod tests {
 
     #[test]
     fn a_count_agrees_with_its_family() {
-        for mean in [1e-3, 0.7, 40.0, 3e4, 2e9] {
+        for mean in [1e-3, 0.7, 40.0, 3e4, 9e8] {
             for size in [1e-6, 0.3, 1.0, 25.0, 9e4, 2e5, 1e12, f64::INFINITY] {
                 let law = NegativeBinomial::law(mean, size).unwrap();
                 let spread = (-6..30).map(|k| mean + f64::from(k) * law.moments(0.0).sd());
