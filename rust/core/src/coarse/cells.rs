@@ -9,6 +9,7 @@ use super::mesh::{Axis, Detail, Mesh, Tilt};
 use super::rule::Rule;
 use super::shares::Shares;
 use crate::cumulants::Moments;
+use crate::error::Result;
 use crate::interval::Interval;
 use crate::kernels::{Arch, exp_each};
 use crate::law::Law;
@@ -109,9 +110,9 @@ impl Cells {
     }
 
     /// Chooses the points that stand for the weighted values in `window`, under the last tilt.
-    pub fn choose(&mut self, window: Interval, detail: Detail) {
+    pub fn choose(&mut self, window: Interval, detail: Detail) -> Result<()> {
         let (window, scale) = (window.times(1.0 / self.axis.weight), self.axis.weight / detail.spacing);
-        self.lay(window, detail);
+        self.lay(window, detail)?;
         let (tilt, (positions, masses)) = (self.tilt, (&mut self.positions, &mut self.masses));
         positions.resize(masses.len(), 0.0);
         let pairs = positions.as_chunks_mut::<2>().0.iter_mut().zip(masses.as_chunks_mut::<2>().0);
@@ -131,10 +132,11 @@ impl Cells {
         for (masses, rule) in masses.as_chunks_mut::<2>().0.iter_mut().zip(&self.rules) {
             *masses = [masses[0] * rule.masses[0], masses[1] * rule.masses[1]];
         }
+        Ok(())
     }
 
     /// Finds the cells and their rules, and leaves in `masses` the log of a further factor on each point.
-    fn lay(&mut self, window: Interval, detail: Detail) {
+    fn lay(&mut self, window: Interval, detail: Detail) -> Result<()> {
         self.cells.clear();
         self.rules.clear();
         self.masses.clear();
@@ -143,9 +145,9 @@ impl Cells {
         match &self.body {
             Body::Formula(formula) => formula.lay(&mut mesh),
             Body::Entries(entries) => entries.lay(&mut mesh, entries.extent),
-            Body::Pieces(pieces) => pieces.lay(&mut mesh, Interval::ALL, &pieces.segments),
+            Body::Pieces(pieces) => pieces.lay(&mut mesh, Interval::ALL, pieces.reaching(window)),
         }
-        self.cells = mesh.cells;
+        self.cells = mesh.into_cells()?;
         self.rules.reserve(self.cells.len());
         match &self.body {
             Body::Formula(formula) => formula.fill(&self.cells, &mut self.rules, &mut self.masses),
@@ -153,5 +155,6 @@ impl Cells {
             Body::Pieces(pieces) => pieces.fill(&self.cells, &mut self.rules),
         }
         self.masses.resize(2 * self.rules.len(), 0.0);
+        Ok(())
     }
 }

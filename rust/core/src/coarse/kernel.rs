@@ -2,12 +2,16 @@
 
 use std::ops::Range;
 
+use super::{MOST_POSITIONS, too_fine};
+use crate::error::Result;
 use crate::kernels::vectorised;
 use crate::lattice::Lattice;
 
 /// The positions that a point reaches, and how many of them lie below the one at or before it.
 const WIDTH: usize = 6;
 const BEFORE: i64 = 2;
+/// Past this, floats no longer tell neighbouring positions apart.
+const FARTHEST: u64 = 1 << 52;
 
 type Square = [[f64; WIDTH]; WIDTH];
 
@@ -34,11 +38,16 @@ impl Kernel {
     pub const LINEAR: Self = Self { by_position: &LINEAR, by_power: &transposed(LINEAR) };
 
     /// Spreads masses at fractional positions over whole ones. It is quickest when they are in order.
-    pub fn deposit(self, positions: &[f64], masses: &[f64]) -> Lattice {
+    pub fn deposit(self, positions: &[f64], masses: &[f64]) -> Result<Lattice> {
         vectorised(
             #[inline(always)]
             || {
-                let Some(steps) = steps(positions) else { return Lattice::default() };
+                let Some(steps) = steps(positions) else { return Ok(Lattice::default()) };
+                if steps.end.abs_diff(steps.start) > MOST_POSITIONS as u64
+                    || steps.start.unsigned_abs() > FARTHEST
+                {
+                    return Err(too_fine());
+                }
                 let mut lattice = Lattice::zeros(steps.start - BEFORE..steps.end - BEFORE + WIDTH as i64 - 1);
                 // The last step's weights wait here. Adding them at once would stall on the store before.
                 let (mut next, mut last, mut waiting) = (0, 0, [0.0; WIDTH]);
@@ -67,7 +76,7 @@ impl Kernel {
                     last = step;
                 }
                 add_to(&mut lattice.mass[last..], waiting);
-                lattice
+                Ok(lattice)
             },
         )
     }
@@ -134,7 +143,7 @@ fn steps(positions: &[f64]) -> Option<Range<i64>> {
     }
     let lo = rest.iter().chain(&least).fold(least[0], |lo, &x| if x < lo { x } else { lo });
     let hi = rest.iter().chain(&most).fold(most[0], |hi, &x| if x > hi { x } else { hi });
-    Some(lo.floor() as i64..hi.floor() as i64 + 1)
+    Some(lo.floor() as i64..(hi.floor() as i64).saturating_add(1))
 }
 
 /// The size of the sixth difference about each of these positions, which measures what a quintic misses there.

@@ -29,17 +29,14 @@ impl Line {
     }
 }
 
-/// Adds `more` to `lines`. Each is sorted, and has no spans that overlap.
-pub(super) fn add(lines: &mut Vec<Line>, more: Vec<Line>) {
-    let (Some(first), Some(last)) = (more.first(), more.last()) else { return };
-    if lines.is_empty() {
-        *lines = more;
-        return;
-    }
+/// The sum of two lists. Each is sorted, and has no spans that overlap.
+pub(super) fn added(mut lines: Vec<Line>, more: Vec<Line>) -> Vec<Line> {
+    let (Some(first), Some(last)) = (more.first(), more.last()) else { return lines };
     let from = lines.partition_point(|line| line.span.hi <= first.span.lo);
     let to = lines.partition_point(|line| line.span.lo < last.span.hi);
     let sum = overlaid(&lines[from..to], &more);
     lines.splice(from..to, sum);
+    lines
 }
 
 fn overlaid(mut a: &[Line], mut b: &[Line]) -> Vec<Line> {

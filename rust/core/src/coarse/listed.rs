@@ -114,6 +114,12 @@ impl Pieces {
         Segment { lo: segment.lo - origin - pad, hi: segment.hi - origin + pad, ..*segment }
     }
 
+    /// The segments that reach into a window.
+    pub fn reaching(&self, window: Interval) -> &[Segment] {
+        let rest = &self.segments[self.segments.partition_point(|s| self.moved(s).hi < window.lo)..];
+        &rest[..rest.partition_point(|s| self.moved(s).lo <= window.hi)]
+    }
+
     /// Lays cells over `segments`, of which the first and the last may reach out of the stretch.
     pub fn lay(&self, mesh: &mut Mesh, stretch: Interval, segments: &[Segment]) {
         let Some((first, rest)) = segments.split_first().filter(|_| mesh.is_wanted(stretch)) else { return };

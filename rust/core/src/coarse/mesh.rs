@@ -5,7 +5,8 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 
-use super::dyadic;
+use super::{MOST_POSITIONS, dyadic, too_fine};
+use crate::error::Result;
 use crate::interval::Interval;
 use crate::kernels::{ceil, floor, rough_ln};
 
@@ -97,11 +98,21 @@ impl Mesh {
         Self { cells, axis, tilt, error: detail.error, ln_cut: detail.cut.ln(), window, pitch, drift }
     }
 
-    /// Whether any of a stretch's values is in the window.
+    /// The cells, unless there was no end to them.
+    pub fn into_cells(self) -> Result<Vec<Interval>> {
+        if self.is_overfull() { Err(too_fine()) } else { Ok(self.cells) }
+    }
+
+    #[inline]
+    fn is_overfull(&self) -> bool {
+        self.cells.len() > MOST_POSITIONS
+    }
+
+    /// Whether any of a stretch's values is in the window, and there is room for more cells.
     #[inline]
     pub fn is_wanted(&self, stretch: Interval) -> bool {
         let half = 0.5 * self.axis.step;
-        stretch.hi - half >= self.window.lo && stretch.lo + half <= self.window.hi
+        !self.is_overfull() && stretch.hi - half >= self.window.lo && stretch.lo + half <= self.window.hi
     }
 
     /// Whether a stretch lies between two of the grid's lines.
@@ -156,7 +167,7 @@ impl Mesh {
                 if self.is_wanted(cell) {
                     self.cells.push(cell);
                 }
-                if is_last || edge > self.window.hi {
+                if is_last || edge > self.window.hi || self.is_overfull() {
                     return;
                 }
                 lo = edge;
@@ -168,7 +179,10 @@ impl Mesh {
     #[inline]
     pub fn split(&mut self, stretch: Interval) -> Option<f64> {
         let step = self.axis.step;
-        let [after, before] = if step > 0.0 { [0.75, 0.25] } else { [SLACK * stretch.width(); 2] };
+        // Far out in a count's tail, floats are more than a whole number apart.
+        let sparse = NARROWEST * stretch.width();
+        let [after, before] =
+            if step > 0.0 { [0.75 + sparse, 0.25 + sparse] } else { [SLACK * stretch.width(); 2] };
         let (lo, hi) = ((stretch.lo + after) / self.pitch, (stretch.hi - before) / self.pitch);
         let next = |unit: f64| (floor(lo / unit) + 1.0) * unit;
         let unit = dyadic(hi - lo);

@@ -12,6 +12,7 @@ mod kernel;
 mod lines;
 mod listed;
 mod mesh;
+mod pile;
 mod recentre;
 mod rule;
 mod shares;
@@ -20,11 +21,13 @@ mod sum;
 pub use cells::Cells;
 pub use kernel::{Kernel, sixth_differences};
 pub use mesh::{CURVATURE_ERROR, Detail};
+pub use pile::Pile;
 pub use recentre::recentred;
 pub use sum::{Summands, segments, tilted};
 
+use crate::error::Error;
 use crate::interval::Interval;
-use crate::lattice::Truncation;
+use crate::lattice::{Truncation, WIDEST};
 use crate::sum::refinement;
 
 /// What a merge of coarse lattices keeps.
@@ -33,6 +36,13 @@ pub const TRUNCATION: Truncation = Truncation { is_signed: true, ..Truncation::U
 const MARGIN: f64 = 12.0;
 /// The fewest positions in a standard deviation, at the usual tolerance.
 const RESOLUTION: f64 = 10.0;
+
+/// No grid has more positions, and no distribution more cells on one.
+const MOST_POSITIONS: usize = 4 * WIDEST as usize;
+
+fn too_fine() -> Error {
+    Error::limit("its forecasts differ too much in scale for one grid to hold them")
+}
 
 /// The spacing to try first for a sum of `count` summands, whose errors add up and fall as its sixth power.
 pub fn first_spacing(sd: f64, count: usize, tolerance: f64) -> f64 {

@@ -1,11 +1,11 @@
 //! From the masses that a distribution's points were given, back to a distribution.
 
-use super::Cells;
 use super::cells::Body;
 use super::lines::{self, Line};
 use super::listed::{Pieces, part};
 use super::mesh::Axis;
 use super::rule::Rule;
+use super::{Cells, Pile};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::Lattice;
@@ -13,14 +13,19 @@ use crate::law::{Law, Piecewise, Table};
 use crate::segment::{self, Segment};
 
 /// What a distribution's points have been given so far.
-#[derive(Default)]
 pub(super) struct Shares {
     /// For a formula, the shares' density. For a list, the factor on its own masses, so that it keeps its shape.
-    lines: Vec<Line>,
+    lines: Pile<Line>,
     /// The factor on each segment that is an atom of a density. Empty if there is none.
     on_segments: Vec<f64>,
     /// The shares of an inflated distribution's atoms.
     atoms: Vec<f64>,
+}
+
+impl Default for Shares {
+    fn default() -> Self {
+        Self { lines: Pile::new(lines::added), on_segments: Vec::new(), atoms: Vec::new() }
+    }
 }
 
 impl Cells {
@@ -47,7 +52,7 @@ impl Cells {
             });
         }
         lines.retain(|line| line.span.width() > 0.0);
-        lines::add(&mut self.shares.lines, lines);
+        self.shares.lines.add(lines);
         self.shares.atoms.resize(to_atoms.len(), 0.0);
         self.shares.atoms.iter_mut().zip(to_atoms).for_each(|(share, more)| *share += more);
     }
@@ -55,19 +60,17 @@ impl Cells {
     /// The points last chosen, as segments of `X`. It is for cells that are given no shares otherwise.
     pub fn chosen_segments(&mut self) -> Vec<Segment> {
         self.give(vec![1.0; self.masses.len()]);
-        let segments = self.shares();
-        self.shares = Shares::default();
-        segments
+        self.take_shares()
     }
 
     /// The distribution proportional to the shares.
-    pub fn shares_as_law(&self) -> Result<Law> {
+    pub fn into_law(mut self) -> Result<Law> {
         let Body::Entries(entries) = &self.body else {
-            return Piecewise::law(self.shares(), self.axis.step > 0.0);
+            return Piecewise::law(self.take_shares(), self.axis.step > 0.0);
         };
         let (start, length) = (entries.table.lowest(), entries.table.probabilities().len());
         let mut lattice = Lattice { start, mass: vec![0.0; length] };
-        for line in &self.shares.lines {
+        for line in self.shares.lines.take() {
             let (own, slope) = (entries.within(line.span), line.rise / line.span.width());
             let first = line.level - 0.5 * (line.rise - slope);
             for (k, (mass, p)) in lattice.mass[entries.index(line.span.lo)..].iter_mut().zip(own).enumerate()
@@ -81,9 +84,10 @@ impl Cells {
         Table::law(&lattice)
     }
 
-    /// The shares as segments of `X`. A single value of a count is a segment one wide.
-    pub fn shares(&self) -> Vec<Segment> {
-        let (lines, half) = (&self.shares.lines, 0.5 * self.axis.step);
+    /// The shares so far, as segments of `X`. A single value of a count is a segment one wide.
+    pub fn take_shares(&mut self) -> Vec<Segment> {
+        let mut shares = std::mem::take(&mut self.shares);
+        let (lines, half) = (shares.lines.take(), 0.5 * self.axis.step);
         let mut out = Output { segments: Vec::with_capacity(lines.len() + 16), axis: self.axis };
         match &self.body {
             Body::Formula(_) => {
@@ -99,19 +103,18 @@ impl Cells {
                     }
                 }
             }
-            Body::Pieces(pieces) => self.scale_pieces(pieces, &mut out),
+            Body::Pieces(pieces) => self.scale_pieces(pieces, &lines, &shares.on_segments, &mut out),
         }
         let atom =
             |(&(x, _), share): (&(f64, f64), &f64)| Segment::slanted(x - half, x + half, share.max(0.0), 0.0);
-        segment::added(out.segments, self.atoms.iter().zip(&self.shares.atoms).map(atom).collect())
+        segment::added(out.segments, self.atoms.iter().zip(&shares.atoms).map(atom).collect())
     }
 
-    fn scale_pieces(&self, pieces: &Pieces, out: &mut Output) {
-        let mut lines = self.shares.lines.as_slice();
+    fn scale_pieces(&self, pieces: &Pieces, mut lines: &[Line], on_atoms: &[f64], out: &mut Output) {
         for (index, segment) in pieces.segments.iter().enumerate() {
             let own = pieces.moved(segment);
             if own.is_atom() {
-                let factor = self.shares.on_segments.get(index).unwrap_or(&0.0);
+                let factor = on_atoms.get(index).unwrap_or(&0.0);
                 out.push(Interval::point(own.lo), own.mass * factor, 0.0);
                 continue;
             }

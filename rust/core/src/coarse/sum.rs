@@ -81,9 +81,9 @@ impl Summands {
             for (index, own) in confined(&bounds, window, spacing).into_iter().enumerate() {
                 accuracy.workers.check()?;
                 let cells = &mut self.terms[index].0;
-                cells.choose(own, detail);
+                cells.choose(own, detail)?;
                 scales.extend((scales.len() == index).then(|| 1.0 / total(&cells.masses)));
-                let mut part = Kernel::QUINTIC.deposit(&cells.positions, &cells.masses);
+                let mut part = Kernel::QUINTIC.deposit(&cells.positions, &cells.masses)?;
                 part.scale(scales[index]);
                 bounds[index] = Interval::new(part.start as f64, part.end() as f64).times(spacing);
                 parts.push(part);
@@ -167,14 +167,14 @@ pub fn tilted(law: &Law, theta: f64, tolerance: f64) -> Result<Law> {
         Law::Piecewise(law) => law.reweighted(theta, CELL_SHARE * tolerance),
         _ => None,
     };
-    let afresh = || Piecewise::law(segments(law, theta, tolerance, TILTED_CUT), true);
+    let afresh = || Piecewise::law(segments(law, theta, tolerance, TILTED_CUT)?, true);
     recentred(in_place.map_or_else(afresh, Ok)?, law.moments(theta).mean)
 }
 
 /// A tilted count as segments that run between halves, without those lighter than `cut`.
-pub fn segments(law: &Law, theta: f64, tolerance: f64, cut: f64) -> Vec<Segment> {
+pub fn segments(law: &Law, theta: f64, tolerance: f64, cut: f64) -> Result<Vec<Segment>> {
     let mut cells = Cells::new(law, 1.0, Cells::origin(law.moments(theta), law.support(), true));
     let spacing = 2.0 * dyadic(cells.tilt(theta).width().max(1.0));
-    cells.choose(Interval::ALL, Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut });
-    with_total(cells.chosen_segments(), 1.0)
+    cells.choose(Interval::ALL, Detail { spacing, error: CELL_SHARE * tolerance, slope: 0.0, cut })?;
+    Ok(with_total(cells.chosen_segments(), 1.0))
 }

@@ -81,8 +81,10 @@ fn as_segments(smooth: &Law, share: f64, draws: &[f64], mean: f64) -> Result<Law
             0.0,
         )
     });
-    let smooth =
-        segment::with_total(coarse::segments(smooth, 0.0, SMOOTHING_TOLERANCE, Truncation::USUAL.cut), share);
+    let smooth = segment::with_total(
+        coarse::segments(smooth, 0.0, SMOOTHING_TOLERANCE, Truncation::USUAL.cut)?,
+        share,
+    );
     coarse::recentred(Piecewise::law(segment::added(smooth, drawn.collect()), true)?, mean)
 }
 

@@ -132,6 +132,6 @@ impl Piecewise {
                 lo = hi;
             }
         }
-        Kernel::QUINTIC.deposit(&positions, &masses)
+        Kernel::QUINTIC.deposit(&positions, &masses).unwrap_or_default()
     }
 }

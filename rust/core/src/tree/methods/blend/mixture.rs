@@ -28,10 +28,10 @@ pub(super) fn mixed(sum: &Sum, (base, theta): (&Law, f64), share: f64, accuracy:
     }
     let [first, second] = parts.map(|(law, theta, mass)| {
         let segments = match sum.is_whole() {
-            true => coarse::segments(law, theta, tolerance, CUT),
+            true => coarse::segments(law, theta, tolerance, CUT)?,
             false => tabulate(law, theta, MeshTolerance::relative(tolerance, CUT)),
         };
-        segment::with_total(segments, mass)
+        Ok(segment::with_total(segments, mass))
     });
-    recentred(Piecewise::law(segment::added(first, second), sum.is_whole())?, sum.moments(0.0).mean)
+    recentred(Piecewise::law(segment::added(first?, second?), sum.is_whole())?, sum.moments(0.0).mean)
 }

@@ -156,7 +156,7 @@ impl Grids<'_> {
                 Detail { error: CELL_SHARE * tolerance, ..detail },
                 kernel,
                 share,
-            );
+            )?;
 
             let points: f64 = bounds.iter().map(|own| own.width() / detail.spacing).sum();
             let finest = (detail.spacing * points / most_points(tolerance)).max(least);

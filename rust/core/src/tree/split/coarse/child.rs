@@ -1,6 +1,6 @@
 //! One child of a split on coarse grids.
 
-use crate::coarse::{Cells, Detail, Kernel, Summands};
+use crate::coarse::{Cells, Detail, Kernel, Pile, Summands};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::{Lattice, total};
@@ -25,7 +25,7 @@ pub(super) struct Child<'a> {
     held_sd: Option<f64>,
     summands: Option<Summands>,
     /// The shares that earlier cells were given.
-    earlier: Vec<Segment>,
+    earlier: Pile<Segment>,
 }
 
 impl<'a> Child<'a> {
@@ -36,7 +36,7 @@ impl<'a> Child<'a> {
         let summands = (single.is_none() && sum.is_whole()).then(|| Summands::of(sum));
         let (law, theta) = single.unwrap_or_else(|| (Point::law(origin, sum.is_whole()), 0.0));
         let cells = Cells::new(&law, weight, origin);
-        Self { sum, weight, origin, cells, theta, held_sd, summands, earlier: Vec::new() }
+        Self { sum, weight, origin, cells, theta, held_sd, summands, earlier: Pile::new(segment::added) }
     }
 
     pub fn weighted_origin(&self) -> f64 {
@@ -53,7 +53,7 @@ impl<'a> Child<'a> {
                     Some(summands) => Piecewise::untabled(summands.segments(own, sd, accuracy)?, true)?,
                     None => self.sum.tilted(own).law(accuracy)?,
                 };
-                self.earlier = self.shares();
+                self.earlier.add(self.cells.take_shares());
                 (self.cells, self.theta, self.held_sd) =
                     (Cells::new(&law, self.weight, self.origin), -own, Some(sd));
             }
@@ -62,36 +62,33 @@ impl<'a> Child<'a> {
     }
 
     /// Its masses on a grid, as far as `window`. They add up to 1, unless there are none.
-    pub fn lay(&mut self, window: Interval, detail: Detail, kernel: Kernel) -> Lattice {
-        self.cells.choose(window, detail);
+    pub fn lay(&mut self, window: Interval, detail: Detail, kernel: Kernel) -> Result<Lattice> {
+        self.cells.choose(window, detail)?;
         let scale = 1.0 / total(&self.cells.masses);
         if !scale.is_normal() {
-            return Lattice::default();
+            return Ok(Lattice::default());
         }
         self.cells.masses.iter_mut().for_each(|mass| *mass *= scale);
-        kernel.deposit(&self.cells.positions, &self.cells.masses).trimmed(0.0)
+        Ok(kernel.deposit(&self.cells.positions, &self.cells.masses)?.trimmed(0.0))
     }
 
     /// Adds to its share a point mass at `x`.
     pub fn add_atom(&mut self, x: f64, mass: f64) {
         let pad = if self.sum.is_whole() { 0.5 } else { 0.0 };
         let atom = Segment { lo: x - pad, hi: x + pad, mass, lean: 0.0 };
-        self.earlier = segment::added(std::mem::take(&mut self.earlier), vec![atom]);
+        self.earlier.add(vec![atom]);
     }
 
     /// The distribution that its shares make.
     pub fn into_law(mut self, accuracy: Accuracy) -> Result<Law> {
         if self.earlier.is_empty() && self.sum.is_whole() {
-            return self.cells.shares_as_law();
+            return self.cells.into_law();
         }
         let support = self.sum.support()
             + if self.sum.is_whole() { Interval::new(-0.5, 0.5) } else { Interval::point(0.0) };
-        let mut shares = compact(self.shares(), accuracy);
+        self.earlier.add(self.cells.take_shares());
+        let mut shares = compact(self.earlier.take(), accuracy);
         shares.iter_mut().for_each(|s| (s.lo, s.hi) = (support.nearest(s.lo), support.nearest(s.hi)));
         Piecewise::law(shares, self.sum.is_whole())
-    }
-
-    fn shares(&mut self) -> Vec<Segment> {
-        segment::added(std::mem::take(&mut self.earlier), self.cells.shares())
     }
 }

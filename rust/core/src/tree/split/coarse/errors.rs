@@ -3,6 +3,7 @@
 use super::NOISE;
 use super::band::Parent;
 use crate::coarse::{Detail, Kernel, sixth_differences};
+use crate::error::Result;
 use crate::interval::Interval;
 use crate::kernels::floor;
 use crate::lattice::Lattice;
@@ -25,8 +26,8 @@ pub(super) fn ratios(
     detail: Detail,
     kernel: Kernel,
     share: impl Fn(f64) -> f64,
-) -> (Lattice, f64) {
-    parent.cells.choose(totals, detail);
+) -> Result<(Lattice, f64)> {
+    parent.cells.choose(totals, detail)?;
     let (densities, noise) = (kernel.read(sum, &parent.cells.positions), NOISE * sum.peak());
     let held = Interval::new(sum.start as f64, sum.end() as f64);
     let [first, last] = [totals.lo, totals.hi].map(|total| held.nearest(total / detail.spacing) as i64);
@@ -49,8 +50,8 @@ pub(super) fn ratios(
         own += if ratio * missed < wanted { ratio * missed } else { wanted };
     }
     let error = worst.max(own) + ADDING_UP * (all + own);
-    let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses);
-    (ratios.within(sum.window()).trimmed(0.0), error)
+    let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses)?;
+    Ok((ratios.within(sum.window()).trimmed(0.0), error))
 }
 
 /// About the largest error that reading its `weights` off the grid leaves in any child's CDF.

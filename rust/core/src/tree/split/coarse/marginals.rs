@@ -18,6 +18,8 @@ const AHEAD: f64 = 3.8;
 const PARENT_FLOOR: f64 = 1e-13;
 /// A parent that needs more bands is a hundred thousand times wider than its children's sum.
 const MOST_BANDS: f64 = 2e4;
+/// A parent that seems to need no more bands than this is shared out with no closer look.
+const FEW_BANDS: f64 = 200.0;
 /// The most bands times children, which take a few minutes.
 const MOST_WORK: f64 = 5e7;
 
@@ -69,11 +71,8 @@ impl Split<'_> {
     fn sweep(&self, grids: &mut Grids, law: &Law, mass: f64, range: Interval) -> Result<()> {
         let (origin, centre) = (grids.origin, self.centred_on(law.moments(0.0).mean, 0.0));
         let most = MOST_BANDS.min(MOST_WORK / self.children.len() as f64);
-        let is_too_wide = |sd: f64| range.width() > most * BAND_WIDTH * sd.max(grids.step);
-        if is_too_wide(centre.moments.sd())
-            && [range.lo, range.hi]
-                .iter()
-                .all(|&end| is_too_wide(self.centred_on(end, centre.theta).moments.sd()))
+        if range.width() > FEW_BANDS * BAND_WIDTH * centre.moments.sd().max(grids.step)
+            && self.bands_needed(law, centre, grids.step) > most
         {
             return Err(too_far());
         }
@@ -97,6 +96,18 @@ impl Split<'_> {
             pending.extend(outer.into_iter().flatten().map(|handover| (handover, root)));
         }
         Ok(())
+    }
+
+    /// About how many bands the parent `law` needs, going by the sum's spread at points along it.
+    fn bands_needed(&self, law: &Law, centre: Root, step: f64) -> f64 {
+        const STRETCHES: i32 = 16;
+        let mut ends = [self.accuracy.tolerance, 1.0 - self.accuracy.tolerance];
+        law.quantiles(&mut ends);
+        let length = (ends[1] - ends[0]) / f64::from(STRETCHES);
+        let sd =
+            |k: i32| self.centred_on(ends[0] + f64::from(k) * length, centre.theta).moments.sd().max(step);
+        let sds: Vec<f64> = (0..=STRETCHES).map(sd).collect();
+        sds.windows(2).map(|pair| length / (BAND_WIDTH * pair[0].max(pair[1]))).sum()
     }
 
     /// The tilt for the band beyond `inner`, given the one that centres the sum there.

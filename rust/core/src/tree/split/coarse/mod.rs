@@ -101,7 +101,7 @@ impl<'a> Grids<'a> {
             if index % 64 == 0 || length > 1e3 {
                 workers.check()?;
             }
-            let part = child.lay(window, detail, kernel);
+            let part = child.lay(window, detail, kernel)?;
             if part.mass.is_empty() {
                 return Ok(None);
             }
