@@ -82,6 +82,9 @@ impl Inflated {
         }
         let logs = [self.zero.ln(), self.one.ln() + theta, self.rest.ln() + self.base.log_mgf(theta)];
         let top = logs.into_iter().fold(f64::NEG_INFINITY, f64::max);
+        if top == f64::INFINITY {
+            return ([0.0, 0.0, 1.0], top);
+        }
         let weights = logs.map(|log| (log - top).exp());
         let total: f64 = weights.iter().sum();
         (weights.map(|weight| weight / total), top + total.ln())

@@ -20,6 +20,7 @@ pub use distribution::{Accuracy, check_size};
 pub use merge::merge_all;
 pub use merge_tree::MergeTree;
 pub use piece::Piece;
+pub use shape::Teeth;
 
 use crate::cumulants::Moments;
 use crate::error::Result;

@@ -18,6 +18,15 @@ const TOOTH: f64 = 0.25;
 /// A density with this many steps of a count as its spread leaves no trace of them.
 const SMOOTHING: f64 = 16.0;
 
+/// The peaks that a count beside a narrow density gives their sum.
+#[derive(Clone, Copy)]
+pub struct Teeth {
+    /// The distance from one to the next.
+    pub step: f64,
+    /// The spread of each.
+    pub sd: f64,
+}
+
 impl Sum<'_> {
     /// Whether every summand is a count, or has nearly all its mass in atoms.
     pub fn is_discrete(&self) -> bool {
@@ -55,7 +64,7 @@ impl Sum<'_> {
             }
             _ => false,
         };
-        self.terms.iter().any(has_gap) || (!self.whole && self.has_teeth())
+        self.terms.iter().any(has_gap) || (self.is_discrete() && self.teeth().is_some())
     }
 
     /// The step of its counts, if it is no count but has atoms, since each continuous summand has some.
@@ -82,12 +91,12 @@ impl Sum<'_> {
         weights.chain(self.compound.first().map(|_| 1.0)).fold(0.0, f64::max)
     }
 
-    /// Whether its continuous summands are too narrow to fill the steps of its counts.
-    fn has_teeth(&self) -> bool {
-        let (step, others) = (self.largest_step(), self.terms.iter().filter(|term| !term.law.is_whole()));
-        step > 0.0
-            && others.map(|term| term.law.moments(term.theta).times(term.weight).var).sum::<f64>().sqrt()
-                < TOOTH * step
+    /// Its teeth, if it is no count and its continuous summands are too narrow to fill the steps of its counts.
+    pub fn teeth(&self) -> Option<Teeth> {
+        let step = (!self.whole).then(|| self.largest_step()).filter(|&step| step > 0.0)?;
+        let others = self.terms.iter().filter(|term| !term.law.is_whole());
+        let sd = others.map(|term| term.law.moments(term.theta).times(term.weight).var).sum::<f64>().sqrt();
+        (sd < TOOTH * step).then_some(Teeth { step, sd })
     }
 
     /// Whether it keeps mostly to multiples of some number, as sales in packs do. A coarse grid would blur those.

@@ -229,7 +229,7 @@ fn assign_nearest(
 }
 
 /// The nearest of some sorted positions.
-pub(super) fn nearest(held: &[i64], to: i64) -> Option<i64> {
+fn nearest(held: &[i64], to: i64) -> Option<i64> {
     let neighbours = held[held.partition_point(|&position| position < to).saturating_sub(1)..].iter().take(2);
     neighbours.copied().min_by_key(|position| position.abs_diff(to))
 }

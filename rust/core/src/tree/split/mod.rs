@@ -22,7 +22,7 @@ use crate::lattice::{Truncation, USUAL_TOLERANCE, WIDEST};
 use crate::law::{Law, Point};
 use crate::random::Stream;
 use crate::root::Root;
-use crate::sum::{Accuracy, Sum};
+use crate::sum::{Accuracy, Sum, Teeth};
 
 /// About how many standard deviations of the children's sum one band serves.
 const BAND_WIDTH: f64 = 8.0;
@@ -58,6 +58,10 @@ pub(super) struct Split<'a> {
     is_on_atoms: bool,
     /// Whether the sum may have several modes, which no tilt lifts the totals between.
     has_gaps: bool,
+    /// The peaks of a count beside a narrow density, where the parent's own forecast may fall between them.
+    teeth: Option<Teeth>,
+    /// The spread of that forecast, if there are teeth.
+    own_sd: f64,
     /// The least spacing of a grid. Under a parent with no atoms the sum's must stay blurred, or they would get no share.
     least_spacing: f64,
     accuracy: Accuracy<'a>,
@@ -89,6 +93,7 @@ impl<'a> Split<'a> {
         let blurred = total
             .comb_step()
             .filter(|&step| total.moments(0.0).sd() > BLURRED * step && own.is_some_and(is_density));
+        let teeth = own.and_then(|_| total.teeth()).filter(|_| !total.is_discrete());
         let (has_gaps, least_spacing) =
             (total.may_have_gaps(), if total.is_whole() { 1.0 } else { blurred.unwrap_or(0.0) });
         let shared = EXACT_BUDGET / step.structure().aggregates() as f64;
@@ -101,6 +106,8 @@ impl<'a> Split<'a> {
             budget,
             is_on_atoms,
             has_gaps,
+            teeth,
+            own_sd: teeth.and(own).map_or(0.0, |(law, theta)| law.moments(theta).sd()),
             least_spacing,
             accuracy: step.accuracy(),
         }

@@ -17,6 +17,8 @@ const HERMITE: [(f64, f64); 3] =
 const TO_THE_END: f64 = 0.9;
 /// How near its aim, in standard deviations, the sum is tilted to see whether any limit binds.
 const LEEWAY: f64 = 0.05;
+/// A hold that leaves the sum under this share of its variance would put the whole move on a near-constant.
+const COLLAPSE: f64 = 1e-6;
 /// Newton's method seldom needs a quarter of these rounds. After half, its steps are halved to end any cycle.
 const ROUNDS: usize = 40;
 
@@ -71,7 +73,8 @@ impl Limiter {
                     Some((Root { moments: Moments { mean: total, ..root.moments }, ..root }, weight))
                 };
                 // Only one child's tail may reach into a gap, and holding it would put the totals there out of reach.
-                let points: Option<Vec<_>> = (own.var.is_finite() && !sum.may_have_gaps())
+                let is_solid = !sum.may_have_gaps() && sum.teeth().is_none();
+                let points: Option<Vec<_>> = (own.var.is_finite() && is_solid)
                     .then(|| HERMITE.into_iter().map(point).collect())
                     .flatten();
                 Ok(self.limits(upward, node, &points.unwrap_or_default()))
@@ -109,7 +112,10 @@ impl Limiter {
                 own.held_by = side
                     * (side * (own.held_by + if 2 * round < ROUNDS { step } else { 0.5 * step })).min(0.0);
             }
-            let Some(next) = retilted(&summands, &points, &rest) else {
+            let has_room = |next: &Vec<(Root, f64)>| {
+                next.iter().all(|(root, _)| root.moments.var >= COLLAPSE * fair.var)
+            };
+            let Some(next) = retilted(&summands, &points, &rest).filter(has_room) else {
                 summands.iter_mut().zip(before).for_each(|(own, before)| own.held_by = before);
                 break;
             };

@@ -1,12 +1,12 @@
 //! One band of a parent's distribution, shared out on a grid that refines itself until its error is small.
 
 use super::errors::{ratios, weights_error};
+use super::parent::Parent;
 use super::{END_MARGIN, Grids, POLE_DEPTH, envelope};
-use crate::coarse::{Cells, Detail, Kernel, division, first_spacing};
+use crate::coarse::{Detail, Kernel, division, first_spacing};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::lattice::Lattice;
-use crate::law::Law;
 use crate::root::Root;
 use crate::sum::most_points;
 
@@ -20,6 +20,8 @@ const REACH: f64 = 4096.0;
 /// The positions over which two bands hand over, for the weights to stay smooth. The error falls as their fourth
 /// power, so a light stretch needs fewer.
 const HANDOVER: Interval = Interval::new(6.0, 32.0);
+/// The most standard deviations of the sum that a handover can span.
+const LONGEST_HANDOVER: f64 = 64.0;
 /// The positions between a band and an end that the last one stopped short of. Each gets 8 times nearer.
 const END_ZOOM: f64 = 64.0;
 /// The most by which a band refines its first grid. An atom's error only falls in step with the spacing.
@@ -46,8 +48,18 @@ pub(super) struct Handover {
 }
 
 impl Handover {
+    /// One that is centred on `total`, and ends `step` beyond it.
+    pub fn about(total: f64, step: f64) -> Self {
+        Self { start: total - step, end: total + step, is_near_end: false }
+    }
+
     pub fn side(self) -> f64 {
         (self.end - self.start).signum()
+    }
+
+    /// Whether it is too long for any band of a sum with this `sd`, as where a count runs out beside a steady leaf.
+    pub fn dwarfs(self, sd: f64) -> bool {
+        (self.end - self.start).abs() > LONGEST_HANDOVER * sd
     }
 
     /// The next band's share of a total.
@@ -58,15 +70,6 @@ impl Handover {
         let s = (total - self.start) / (self.end - self.start);
         s * s * s * (10.0 + s * (6.0 * s - 15.0))
     }
-}
-
-/// The parent's distribution, as far as it is shared out.
-pub(super) struct Parent<'a> {
-    pub law: &'a Law,
-    pub cells: Cells,
-    pub range: Interval,
-    /// Its mass, which is under 1 if it had atoms on the ends of the support.
-    pub mass: f64,
 }
 
 impl Grids<'_> {
@@ -82,20 +85,20 @@ impl Grids<'_> {
         may_decline: bool,
     ) -> Result<Option<Vec<Handover>>> {
         let (tolerance, sd) = (self.split.accuracy.tolerance, root.moments.sd());
+        if may_decline && inner.is_some_and(|inner| inner.dwarfs(sd.max(self.step))) {
+            return Ok(None);
+        }
         let anchor = inner.map_or(parent.range.nearest(root.moments.mean - self.origin), |inner| inner.end);
-        let demand =
-            inner.map_or(1.0, |inner| (2.0 * self.beyond(parent, inner.start, inner.side())).min(1.0));
+        let demand = inner.map_or(1.0, |inner| (2.0 * parent.beyond(inner.start, inner.side())).min(1.0));
         let sides: &[f64] = &inner.map_or(vec![-1.0, 1.0], |inner| vec![inner.side()]);
         let mut bounds = self.tilt(root.theta)?;
         let (first, least) =
             self.spacings(sd, &bounds, anchor, demand, inner.is_some_and(|inner| inner.is_near_end));
         let error = CELL_SHARE * tolerance / demand.max(tolerance);
         let mut detail = Detail { spacing: first, error, slope: SLOPE / sd.max(first), cut: self.cut() };
-        let (mut kernel, mut reach) = if self.split.is_on_atoms {
-            (Kernel::LINEAR, 16.0 * sd)
-        } else {
-            (Kernel::QUINTIC, REACH * first)
-        };
+        let is_linear = self.split.is_on_atoms || self.has_valleys(sd, anchor);
+        let (mut kernel, mut reach) =
+            if is_linear { (Kernel::LINEAR, 16.0 * sd) } else { (Kernel::QUINTIC, REACH * first) };
         let mut is_near_end = [false; 2];
         let mut totals = parent.range;
         if let Some(inner) = inner {
@@ -106,7 +109,7 @@ impl Grids<'_> {
                 shorten(&mut totals, side, anchor + side * reach);
             }
             let merges = self.convolve(&mut bounds, totals, detail, kernel)?;
-            if kernel == Kernel::QUINTIC || self.split.is_on_atoms {
+            if kernel == Kernel::QUINTIC || is_linear {
                 let held = |side: f64| self.held(parent, merges.as_ref()?.total(), side, detail.spacing);
                 let faint = if self.split.has_gaps {
                     DEPTHS[2].0
@@ -132,12 +135,10 @@ impl Grids<'_> {
             let handover = |&side: &f64| {
                 let end = totals.end_towards(side);
                 let length = (end - anchor).abs();
-                if end == parent.range.end_towards(side)
-                    || self.beyond(parent, end, side) <= LEFT_OUT * tolerance
-                {
+                if end == parent.range.end_towards(side) || parent.beyond(end, side) <= LEFT_OUT * tolerance {
                     return None;
                 }
-                let mass = self.beyond(parent, end - side * HANDOVER.hi * detail.spacing, side).min(demand);
+                let mass = parent.beyond(end - side * HANDOVER.hi * detail.spacing, side).min(demand);
                 let positions = HANDOVER.nearest(2.7 * (mass / tolerance).sqrt().sqrt());
                 let start = end - side * (positions * detail.spacing).max(length / 16.0).min(0.5 * length);
                 let is_near_end = is_near_end[usize::from(side > 0.0)] && length < reach;
@@ -149,12 +150,14 @@ impl Grids<'_> {
                 let kept: f64 = outer.iter().map(|outer| 1.0 - outer.share(total)).product();
                 kept * inner.map_or(1.0, |inner| inner.share(total))
             };
+            let teeth = self.teeth_apart(merges.total(), detail.spacing).filter(|_| kernel == Kernel::LINEAR);
             let (ratios, error) = ratios(
                 parent,
                 merges.total(),
                 totals,
                 Detail { error: CELL_SHARE * tolerance, ..detail },
                 kernel,
+                teeth.as_deref(),
                 share,
             )?;
 
@@ -204,14 +207,17 @@ impl Grids<'_> {
         is_near_end: bool,
     ) -> (f64, f64) {
         let linear = self.linear_spacing(sd, bounds);
-        if self.split.is_on_atoms {
+        if self.split.is_on_atoms || self.has_valleys(sd, anchor) {
             return (self.spacing(linear, anchor), linear);
         }
-        let to_end = (anchor - self.support.lo).min(self.support.hi - anchor).max(POLE_DEPTH * sd);
+        let to_end = self.to_end(anchor).max(POLE_DEPTH * sd);
         let smooth = first_spacing(sd, bounds.len(), self.split.accuracy.tolerance)
             * (COARSER * demand.powf(-1.0 / 8.0)).min(MOST_COARSENED);
         let first =
             self.spacing(smooth.min(to_end / if is_near_end { END_ZOOM } else { 2.0 * END_MARGIN }), anchor);
+        if let Some(least) = self.blurring(sd, anchor) {
+            return (first.max(least), 0.5 * least);
+        }
         (first, if self.is_blurred() { 0.5 * linear } else { first / MOST_REFINED })
     }
 
@@ -221,18 +227,12 @@ impl Grids<'_> {
         for (depth, most) in &DEPTHS[1..] {
             // The edges of gaps lie deep, and no other band can reach them.
             let is_light =
-                || self.beyond(parent, held.end_towards(side), side) <= most * self.split.accuracy.tolerance;
+                || parent.beyond(held.end_towards(side), side) <= most * self.split.accuracy.tolerance;
             if self.split.has_gaps || is_light() {
                 held = envelope(sum, *depth, spacing)?;
             }
         }
         Some(held)
-    }
-
-    /// The parent's mass beyond a total.
-    fn beyond(&self, parent: &Parent, total: f64, side: f64) -> f64 {
-        let (below, above) = parent.law.tails(self.origin + total);
-        if side > 0.0 { above } else { below }
     }
 
     /// Stops `totals` short of the support's end, if enough of the parent lies there to need a finer grid.
@@ -249,8 +249,8 @@ impl Grids<'_> {
         let is_needed = side * (totals.end_towards(side) - edge) > 0.0
             && spacing > self.step
             && side * (edge - anchor) >= 0.25 * margin
-            && margin > self.nearest_to_end(side, parent.law.moments(0.0).sd())
-            && self.beyond(parent, edge, side) > 0.25 * self.split.accuracy.tolerance;
+            && margin > self.nearest_to_end(side, parent.sd)
+            && parent.beyond(edge, side) > 0.25 * self.split.accuracy.tolerance;
         if is_needed {
             shorten(totals, side, edge);
         }

@@ -75,8 +75,12 @@ impl<'a> Child<'a> {
     /// Adds to its share a point mass at `x`.
     pub fn add_atom(&mut self, x: f64, mass: f64) {
         let pad = if self.sum.is_whole() { 0.5 } else { 0.0 };
-        let atom = Segment { lo: x - pad, hi: x + pad, mass, lean: 0.0 };
-        self.earlier.add(vec![atom]);
+        self.add_shares(vec![Segment { lo: x - pad, hi: x + pad, mass, lean: 0.0 }]);
+    }
+
+    /// Adds to its share these segments of its own values.
+    pub fn add_shares(&mut self, shares: Vec<Segment>) {
+        self.earlier.add(shares);
     }
 
     /// The distribution that its shares make.

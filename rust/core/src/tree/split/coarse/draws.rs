@@ -2,15 +2,16 @@
 
 use std::cell::RefCell;
 
+use super::shores::{SHORE, Shores};
+use super::teeth::redraw;
 use super::{END_MARGIN, Grids, NOISE, POLE_DEPTH, envelope};
-use crate::coarse::{Detail, Kernel};
+use crate::coarse::{Detail, Kernel, confined};
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::lattice::{Lattice, cumulative};
+use crate::lattice::{Lattice, WIDEST, cumulative};
 use crate::law::Piecewise;
 use crate::random::{Stream, uniform};
 use crate::sum::{MergeTree, most_points};
-use crate::tree::split::exact::nearest;
 use crate::tree::split::pair::divide;
 use crate::tree::split::{Split, too_far};
 
@@ -45,11 +46,7 @@ impl Split<'_> {
             let below = |total: f64| columns.partition_point(|&column| offset(column) < total);
             let above = |total: f64| columns.partition_point(|&column| offset(column) <= total);
             let centre = offset(middle);
-            let is_at = |&side: &f64| {
-                grids.step == 0.0
-                    && (support.end_towards(side) - centre).abs() <= grids.nearest_to_end(side, own_sd)
-            };
-            if let Some(side) = [-1.0, 1.0].into_iter().find(is_at) {
+            if let Some(side) = [-1.0, 1.0].into_iter().find(|&side| grids.is_on_end(centre, side, own_sd)) {
                 let (ends, rest) = if side < 0.0 {
                     columns.split_at(above(centre))
                 } else {
@@ -64,19 +61,33 @@ impl Split<'_> {
             let root = self.centred_on(totals[middle], start);
             let (sd, tolerance) = (root.moments.sd(), self.accuracy.tolerance);
             let mut bounds = grids.tilt(root.theta)?;
-            let to_end = (centre - support.lo).min(support.hi - centre);
+            let to_end = grids.to_end(centre);
             let scale = spread.max(sd / MOST_REFINED).min(sd).min(to_end.max(POLE_DEPTH * sd));
             let mut spacing = grids
                 .spacing(grids.linear_spacing(if self.is_on_atoms { sd } else { scale }, &bounds), centre);
-            let reach = (REACH * sd).max(spacing);
+            spacing = spacing.max(grids.blurring(sd, centre).unwrap_or(0.0));
+            let (reach, mut is_coarsened) = ((REACH * sd).max(spacing), false);
             let range = Interval::new(
                 offset(columns[0]).max(centre - reach),
                 offset(columns[columns.len() - 1]).min(centre + reach),
             );
+            // Children that can offset each other may need far longer grids than their sum is wide.
+            let lengths = confined(&bounds, range, spacing).into_iter().zip(&bounds);
+            let longest = lengths
+                .filter_map(|(window, own)| window.meet(*own))
+                .fold(0.0, |most, own| own.width().max(most));
+            spacing = grids.spacing(spacing.max(longest / WIDEST), centre);
             let merges = loop {
                 let detail = Detail { spacing, error: tolerance, slope: 0.0, cut: grids.cut() };
-                let merges =
-                    grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)?.ok_or_else(too_far)?;
+                let Some(merges) = grids.convolve(&mut bounds, range, detail, Kernel::LINEAR)? else {
+                    // These totals lie in a gap, and the grid must be coarse enough to hold its shores.
+                    let width: f64 = bounds.iter().map(|own| own.width()).sum();
+                    spacing = grids.spacing(4.0 * width / most_points(tolerance), centre);
+                    if std::mem::replace(&mut is_coarsened, true) {
+                        return Err(too_far());
+                    }
+                    continue;
+                };
                 let inside = &columns[below(range.lo)..above(range.hi)];
                 let rough = rough_share(
                     inside.iter().map(|&column| offset(column) / spacing),
@@ -87,8 +98,11 @@ impl Split<'_> {
                 let finer = grids.spacing(0.25 * spacing, centre);
                 if rough <= MOST_ROUGH
                     || finer == spacing
+                    || is_coarsened
                     || 4.0 * points > most_points(tolerance)
                     || grids.is_blurred()
+                    || grids.has_valleys(sd, centre)
+                    || grids.blurring(sd, centre).is_some()
                 {
                     break merges;
                 }
@@ -98,11 +112,14 @@ impl Split<'_> {
             let held = envelope(merges.total(), FAINT, spacing).ok_or_else(too_far)?;
             let from = below(range.lo.max(held.lo).max(support.lo + margin).min(centre));
             let to = above(range.hi.min(held.hi).min(support.hi - margin).max(centre));
-            let positions = positions(
+            let teeth = grids.teeth_apart(merges.total(), spacing);
+            let mut positions = positions(
                 columns[from..to].iter().map(|&column| offset(column) / spacing),
                 merges.total(),
+                if teeth.is_some() { SHORE } else { NOISE },
                 stream,
             )?;
+            redraw(&mut positions, merges.total(), &teeth.unwrap_or_default(), stream);
             grids.draw_band(&merges, &columns[from..to], positions, stream, rows)?;
             pending.extend([(&columns[to..], root.theta), (&columns[..from], root.theta)]);
         }
@@ -149,16 +166,24 @@ impl Grids<'_> {
     }
 }
 
-/// For each fractional position, one of its two neighbours as `sum` weighs them, or else the nearest with mass.
-fn positions(totals: impl Iterator<Item = f64>, sum: &Lattice, stream: &mut Stream) -> Result<Vec<i64>> {
-    let (noise, mut held) = (NOISE * sum.peak(), None);
+/// For each fractional position, one of its two neighbours as `sum` weighs them, or one of its shores if they have
+/// under this share of the peak.
+fn positions(
+    totals: impl Iterator<Item = f64>,
+    sum: &Lattice,
+    faint: f64,
+    stream: &mut Stream,
+) -> Result<Vec<i64>> {
+    let (noise, mut shores) = (faint * sum.peak(), None);
     let position = |total: f64| {
         let (below, fraction) = (total.floor() as i64, total - total.floor());
         let [lower, upper] = [(1.0 - fraction) * sum.at(below), fraction * sum.at(below + 1)];
         if lower + upper > noise {
             return Ok(below + i64::from(uniform(stream) * (lower + upper) >= lower));
         }
-        nearest(held.get_or_insert_with(|| sum.held(noise)), total.round() as i64).ok_or_else(too_far)
+        let (below, above, share) =
+            shores.get_or_insert_with(|| Shores::of(sum)).around(total).ok_or_else(too_far)?;
+        Ok(if uniform(stream) < share { above } else { below })
     };
     totals.map(position).collect()
 }

@@ -1,7 +1,9 @@
 //! What one grid makes of a band, and about the errors that it leaves.
 
 use super::NOISE;
-use super::band::Parent;
+use super::parent::Parent;
+use super::shores::{SHORE, ratios_on_shores};
+use super::teeth::{Tooth, even_out};
 use crate::coarse::{Detail, Kernel, sixth_differences};
 use crate::error::Result;
 use crate::interval::Interval;
@@ -25,10 +27,12 @@ pub(super) fn ratios(
     totals: Interval,
     detail: Detail,
     kernel: Kernel,
+    teeth: Option<&[Tooth]>,
     share: impl Fn(f64) -> f64,
 ) -> Result<(Lattice, f64)> {
     parent.cells.choose(totals, detail)?;
-    let (densities, noise) = (kernel.read(sum, &parent.cells.positions), NOISE * sum.peak());
+    let densities = kernel.read(sum, &parent.cells.positions);
+    let (noise, mut stranded) = (if teeth.is_some() { SHORE } else { NOISE } * sum.peak(), Vec::new());
     let held = Interval::new(sum.start as f64, sum.end() as f64);
     let [first, last] = [totals.lo, totals.hi].map(|total| held.nearest(total / detail.spacing) as i64);
     let (first, differences) = (first - 4, sixth_differences(sum, first - 4..last + 4));
@@ -40,6 +44,9 @@ pub(super) fn ratios(
         let wanted = *mass * parent.mass * share(position * detail.spacing);
         let ratio = wanted / if held > noise { held } else { noise };
         *mass = if held > noise { ratio } else { 0.0 };
+        if held <= noise && wanted > 0.0 {
+            stranded.push((position, wanted));
+        }
         if !(0.0..1.0).contains(&(position - below)) {
             (below, worst, all, own) = (floor(position), worst.max(own), all + own, 0.0);
             let step = (below as i64).wrapping_sub(first) as usize;
@@ -50,7 +57,14 @@ pub(super) fn ratios(
         own += if ratio * missed < wanted { ratio * missed } else { wanted };
     }
     let error = worst.max(own) + ADDING_UP * (all + own);
-    let ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses)?;
+    let mut ratios = kernel.deposit(&parent.cells.positions, &parent.cells.masses)?;
+    if stranded.iter().map(|(_, mass)| mass).sum::<f64>() > detail.error {
+        ratios.add(ratios_on_shores(sum, &stranded));
+    }
+    if let Some(teeth) = teeth {
+        ratios.add(Lattice::zeros(sum.window()));
+        even_out(&mut ratios, sum, teeth);
+    }
     Ok((ratios.within(sum.window()).trimmed(0.0), error))
 }
 

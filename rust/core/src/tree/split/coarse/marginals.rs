@@ -1,8 +1,9 @@
 //! The children's marginals on coarse grids: bands that sweep outwards from the middle of the parent.
 
 use super::Grids;
-use super::band::{Handover, Parent};
-use crate::coarse::Cells;
+use super::band::Handover;
+use super::parent::Parent;
+use super::path::PARENT_FLOOR;
 use crate::cumulants::Moments;
 use crate::error::Result;
 use crate::interval::Interval;
@@ -14,12 +15,12 @@ use crate::tree::split::{BAND_WIDTH, Split, too_far};
 
 /// A band is centred this many standard deviations past the last one's edge, which it then still covers.
 const AHEAD: f64 = 3.8;
-/// A tabulated parent keeps its tails down to this mass, well past those that are shared out.
-const PARENT_FLOOR: f64 = 1e-13;
-/// A parent that needs more bands is a hundred thousand times wider than its children's sum.
+/// A side of the parent that needs more bands than this is followed by the children's means instead.
+const MANY_BANDS: f64 = 1e3;
+/// That is looked into once in this many bands.
+const LOOK_EVERY: usize = 16;
+/// No sweep takes more bands.
 const MOST_BANDS: f64 = 2e4;
-/// A parent that seems to need no more bands than this is shared out with no closer look.
-const FEW_BANDS: f64 = 200.0;
 /// The most bands times children, which take a few minutes.
 const MOST_WORK: f64 = 5e7;
 
@@ -69,24 +70,37 @@ impl Split<'_> {
     }
 
     fn sweep(&self, grids: &mut Grids, law: &Law, mass: f64, range: Interval) -> Result<()> {
-        let (origin, centre) = (grids.origin, self.centred_on(law.moments(0.0).mean, 0.0));
+        let (origin, middle) = (grids.origin, law.moments(0.0).mean);
+        let centre = self.centred_on(middle, 0.0);
         let most = MOST_BANDS.min(MOST_WORK / self.children.len() as f64);
-        if range.width() > FEW_BANDS * BAND_WIDTH * centre.moments.sd().max(grids.step)
-            && self.bands_needed(law, centre, grids.step) > most
-        {
-            return Err(too_far());
-        }
-        let mut cells = Cells::new(law, 1.0, origin);
-        cells.tilt(0.0);
-        let mut parent = Parent { law, cells, range: range + Interval::point(-origin), mass };
+        let mut parent = Parent::new(law, mass, range, origin);
         let first = grids.band(&mut parent, centre, None, false)?.into_iter().flatten();
-        let (mut pending, mut bands): (Vec<_>, _) = (first.map(|handover| (handover, centre)).collect(), 0.0);
+        let (mut pending, mut bands): (Vec<_>, _) = (first.map(|handover| (handover, centre)).collect(), 0);
         while let Some((inner, last)) = pending.pop() {
-            bands += 1.0;
-            if bands > most {
+            bands += 1;
+            if bands as f64 > most {
                 return Err(too_far());
             }
-            let at_edge = self.moved(last, origin + inner.start);
+            let edge = origin + inner.start;
+            if grids.is_on_end(inner.end, inner.side(), parent.sd) {
+                let rest = mass * parent.beyond(inner.start.midpoint(inner.end), inner.side());
+                grids
+                    .children
+                    .iter_mut()
+                    .zip(self.at_end(inner.side()))
+                    .for_each(|(child, x)| child.add_atom(x, rest));
+                continue;
+            }
+            let at_edge = self.moved(last, edge);
+            let are_many = || {
+                self.bands_needed(at_edge, edge, range.end_towards(inner.side())) > MANY_BANDS.min(0.2 * most)
+            };
+            let is_followed = self.is_pointlike(at_edge, edge, middle)
+                && (self.teeth.is_some() || bands % LOOK_EVERY == 0 && are_many());
+            if is_followed || inner.dwarfs(self.grain(at_edge)) {
+                pending.extend(grids.follow(&parent, inner, at_edge, middle)?);
+                continue;
+            }
             let mut root = self.ahead(at_edge, inner, origin, range);
             let mut outer = grids.band(&mut parent, root, Some(inner), true)?;
             if outer.is_none() {
@@ -98,16 +112,13 @@ impl Split<'_> {
         Ok(())
     }
 
-    /// About how many bands the parent `law` needs, going by the sum's spread at points along it.
-    fn bands_needed(&self, law: &Law, centre: Root, step: f64) -> f64 {
+    /// About how many bands lead `from` a total, where `root` centres the sum, `to` another.
+    fn bands_needed(&self, root: Root, from: f64, to: f64) -> f64 {
         const STRETCHES: i32 = 16;
-        let mut ends = [self.accuracy.tolerance, 1.0 - self.accuracy.tolerance];
-        law.quantiles(&mut ends);
-        let length = (ends[1] - ends[0]) / f64::from(STRETCHES);
-        let sd =
-            |k: i32| self.centred_on(ends[0] + f64::from(k) * length, centre.theta).moments.sd().max(step);
+        let length = (to - from) / f64::from(STRETCHES);
+        let sd = |k: i32| self.grain(self.moved(root, from + f64::from(k) * length));
         let sds: Vec<f64> = (0..=STRETCHES).map(sd).collect();
-        sds.windows(2).map(|pair| length / (BAND_WIDTH * pair[0].max(pair[1]))).sum()
+        sds.windows(2).map(|pair| length.abs() / (BAND_WIDTH * pair[0].max(pair[1]))).sum()
     }
 
     /// The tilt for the band beyond `inner`, given the one that centres the sum there.
@@ -120,7 +131,7 @@ impl Split<'_> {
     }
 
     /// The tilt that centres the sum on `total`, searching from where Newton's method points.
-    fn moved(&self, from: Root, total: f64) -> Root {
+    pub(super) fn moved(&self, from: Root, total: f64) -> Root {
         let (Moments { mean, var }, tilts) = (from.moments, self.total.tilts());
         let limits = Interval::new(from.theta.midpoint(tilts.lo), from.theta.midpoint(tilts.hi));
         let start = limits.nearest(from.theta + (total - mean) / var);

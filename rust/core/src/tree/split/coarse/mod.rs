@@ -6,6 +6,10 @@ mod draws;
 mod errors;
 mod marginals;
 mod nudge;
+mod parent;
+mod path;
+mod shores;
+mod teeth;
 
 use child::Child;
 
@@ -83,7 +87,7 @@ impl<'a> Grids<'a> {
 
     /// Convolves the children, as far as `totals` needs them, and narrows their `bounds` to match.
     ///
-    /// `None` if one of them has no mass there.
+    /// If one of them has no mass there, all are taken whole. `None` if they are too long for that.
     fn convolve(
         &mut self,
         bounds: &mut [Interval],
@@ -91,8 +95,28 @@ impl<'a> Grids<'a> {
         detail: Detail,
         kernel: Kernel,
     ) -> Result<Option<MergeTree>> {
+        let whole = bounds.to_vec();
+        if let Some(merges) = self.convolve_within(bounds, totals, detail, kernel)? {
+            return Ok(Some(merges));
+        }
+        bounds.copy_from_slice(&whole);
+        let hull: Interval = whole.into_iter().sum();
+        if !(hull.width() <= most_points(self.split.accuracy.tolerance) * detail.spacing) {
+            return Ok(None);
+        }
+        self.convolve_within(bounds, hull, detail, kernel)
+    }
+
+    fn convolve_within(
+        &mut self,
+        bounds: &mut [Interval],
+        totals: Interval,
+        detail: Detail,
+        kernel: Kernel,
+    ) -> Result<Option<MergeTree>> {
         let (workers, mut parts) = (self.split.accuracy.workers, Vec::with_capacity(bounds.len()));
-        let windows = confined(bounds, totals, detail.spacing);
+        let margin = self.tooth_margin(detail.spacing);
+        let windows = confined(bounds, totals + Interval::new(-margin, margin), detail.spacing);
         for (index, ((child, window), own)) in self.children.iter_mut().zip(windows).zip(bounds).enumerate() {
             let length = window.meet(*own).map_or(0.0, Interval::width) / detail.spacing;
             if !(length <= 4.0 * WIDEST) {
@@ -112,10 +136,21 @@ impl<'a> Grids<'a> {
             .map(Some)
     }
 
+    /// The distance from a total to the nearer end of the support.
+    fn to_end(&self, total: f64) -> f64 {
+        (total - self.support.lo).min(self.support.hi - total)
+    }
+
+    /// Whether a total is too near to the end of the support on this `side` to be told from it.
+    fn is_on_end(&self, total: f64, side: f64, sd: f64) -> bool {
+        self.step == 0.0 && (self.support.end_towards(side) - total).abs() <= self.nearest_to_end(side, sd)
+    }
+
     /// How near to the end of the support on this `side` totals are still told apart.
     fn nearest_to_end(&self, side: f64, sd: f64) -> f64 {
         let end = self.split.support.end_towards(side);
-        if end.is_finite() { (NEAREST_END * sd).max(1e4 * FINEST * end.abs()) } else { 0.0 }
+        let size = end.abs().max((end - self.origin).abs());
+        if end.is_finite() { (NEAREST_END * sd).max(1e4 * FINEST * size) } else { 0.0 }
     }
 }
 
