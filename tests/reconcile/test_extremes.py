@@ -213,49 +213,32 @@ def two_quantiles(low, high, support):
     return tc.Quantiles([0.1, 0.9], [low, high], support=support)
 
 
-# Each asks the downward pass for a grid with no end, or for thousands of bands.
-FAR_OFF_SCALE = {
-    "a total of 1e9 over a count with no bulk": (
-        "top_down",
-        1.0,
-        [
-            tc.Gamma(0.7, 1e9),
-            two_quantiles(2, 40, "nonnegative"),
-            tc.NegativeBinomial(2, 1e-12),
-            tc.Poisson(1),
-            tc.Poisson(0.7),
-        ],
-    ),
-    "a total of 1e60 over hundreds": (
-        "coherent_tilt",
-        3e4,
-        [
-            tc.Samples([40, 1e60, 1e60], support="real"),
-            tc.Samples([0.7, 700, 700], support="nonnegative"),
-            two_quantiles(1e-300, 40, "nonnegative"),
-            tc.Normal(40, 700),
-            tc.Poisson(1e-300),
-        ],
-    ),
-    "a total of hundreds over a leaf fixed at 30,000": (
-        "blend",
-        1.0,
-        [
-            two_quantiles(40, 700, "real"),
-            tc.Pmf([0, 0, 1]),
-            tc.Inflated(tc.Poisson(700), zero=0),
-            tc.Normal(3e4, 1e-12),
-            tc.Inflated(tc.Poisson(0.7), zero=1),
-        ],
-    ),
-}
+@pytest.mark.filterwarnings("ignore:.*unit")
+def test_a_total_of_1e9_over_a_count_with_no_bulk_is_refused_by_name():
+    upper = [tc.Gamma(0.7, 1e9), two_quantiles(2, 40, "nonnegative")]
+    with pytest.raises(tc.LimitError, match=r"Node 'top'.*too much wider"):
+        reconciled([*upper, tc.NegativeBinomial(2, 1e-12), tc.Poisson(1), tc.Poisson(0.7)], 1.0, "top_down")
 
 
 @pytest.mark.filterwarnings("ignore:.*unit")
-@pytest.mark.parametrize("name", FAR_OFF_SCALE)
-def test_totals_far_off_scale_are_answered_or_refused_by_name(name):
-    method, weight, bases = FAR_OFF_SCALE[name]
-    assert_answered(partial(reconciled, bases, weight, method), must=False)
+def test_a_total_of_1e60_over_hundreds_is_refused_by_name():
+    upper = [tc.Samples([40, 1e60, 1e60], support="real"), tc.Samples([0.7, 700, 700], support="nonnegative")]
+    bottom = [two_quantiles(1e-300, 40, "nonnegative"), tc.Normal(40, 700), tc.Poisson(1e-300)]
+    with pytest.raises(tc.LimitError, match=r"Node 'mid'.*differ too much in scale"):
+        reconciled(upper + bottom, 3e4, "coherent_tilt")
+
+
+@pytest.mark.filterwarnings("ignore:.*unit")
+def test_a_total_of_hundreds_over_a_leaf_fixed_at_30_000_is_answered():
+    upper = [two_quantiles(40, 700, "real"), tc.Pmf([0, 0, 1])]
+    bottom = [
+        tc.Inflated(tc.Poisson(700), zero=0),
+        tc.Normal(3e4, 1e-12),
+        tc.Inflated(tc.Poisson(0.7), zero=1),
+    ]
+    forecast = reconciled(upper + bottom, 1.0, "blend")
+    assert_valid(forecast)
+    assert forecast.bottom.mean().sum() == pytest.approx(forecast[0].mean(), rel=1e-6)
 
 
 def test_a_sum_within_rounding_of_1_stays_in_order():

@@ -92,6 +92,7 @@ impl Grids<'_> {
         let demand = inner.map_or(1.0, |inner| (2.0 * parent.beyond(inner.start, inner.side())).min(1.0));
         let sides: &[f64] = &inner.map_or(vec![-1.0, 1.0], |inner| vec![inner.side()]);
         let mut bounds = self.tilt(root.theta)?;
+        let hull: Interval = bounds.iter().copied().sum();
         let (first, least) =
             self.spacings(sd, &bounds, anchor, demand, inner.is_some_and(|inner| inner.is_near_end));
         let error = CELL_SHARE * tolerance / demand.max(tolerance);
@@ -128,8 +129,14 @@ impl Grids<'_> {
                     let least = anchor + side * END_MARGIN * detail.spacing;
                     let edge = held(side).map_or(anchor + side * sd, |held| held.end_towards(side));
                     shorten(&mut totals, side, if side * edge > side * least { edge } else { least });
+                    let (spacing, end) = (detail.spacing, self.support.end_towards(side));
                     is_near_end[usize::from(side > 0.0)] |=
-                        self.keep_clear(parent, &mut totals, side, anchor, detail.spacing);
+                        self.keep_clear(parent, &mut totals, end, side, anchor, spacing);
+                    // Where the others run out beside a steady child, the sum ends as sharply as a support does.
+                    let corner = hull.end_towards(side);
+                    if !self.split.has_gaps && side * (end - corner) > END_MARGIN * spacing {
+                        self.keep_clear(parent, &mut totals, corner, side, anchor, spacing);
+                    }
                 }
             }
             let handover = |&side: &f64| {
@@ -235,16 +242,17 @@ impl Grids<'_> {
         Some(held)
     }
 
-    /// Stops `totals` short of the support's end, if enough of the parent lies there to need a finer grid.
+    /// Stops `totals` short of an `end` of the sum, if enough of the parent lies there to need a finer grid.
     fn keep_clear(
         &self,
         parent: &Parent,
         totals: &mut Interval,
+        end: f64,
         side: f64,
         anchor: f64,
         spacing: f64,
     ) -> bool {
-        let (end, margin) = (self.support.end_towards(side), END_MARGIN * spacing);
+        let margin = END_MARGIN * spacing;
         let edge = end - side * margin;
         let is_needed = side * (totals.end_towards(side) - edge) > 0.0
             && spacing > self.step
