@@ -30,24 +30,31 @@ impl<'a> Ranks<'a> {
 ///
 /// Each leaf breaks ties in a random order of its own, so that ties add no dependence.
 pub fn rank(values: &[f64], steps: usize, draws: usize, out: &mut [i64], workers: &Workers) -> Result<()> {
-    let rows = values.chunks(draws).zip(out.chunks_mut(draws)).collect();
-    let rank_row = |cell: usize, (row, ranks): (&[f64], &mut [i64])| {
+    let length = (steps * draws).max(1);
+    let rank_leaf = |leaf: usize, (rows, ranks): (&[f64], &mut [i64])| {
         let mut shuffled: Vec<usize> = (0..draws).collect();
-        shuffled.shuffle(&mut stream(0, [cell / steps, 0]));
-        // Plain integers sort fastest, so each value gives its last bits to its place, and near ties are put right after.
-        let mask = draws.next_power_of_two() as u64 - 1;
-        let draw = |key: u64| shuffled[(key & mask) as usize];
-        let mut keys: Vec<u64> =
-            shuffled.iter().zip(0..).map(|(&draw, place)| ordered_bits(row[draw]) & !mask | place).collect();
-        keys.sort_unstable();
-        if row.iter().any(|x| x.to_bits() & mask != 0) {
-            let near_ties = keys.chunk_by_mut(|a, b| a & !mask == b & !mask);
-            near_ties.for_each(|ties| ties.sort_by_key(|&key| ordered_bits(row[draw(key)])));
-        }
-        keys.into_iter().zip(0..).for_each(|(key, rank)| ranks[draw(key)] = rank);
+        shuffled.shuffle(&mut stream(0, [leaf, 0]));
+        rows.chunks(draws)
+            .zip(ranks.chunks_mut(draws))
+            .for_each(|(row, ranks)| rank_row(row, &shuffled, ranks));
         Ok(())
     };
-    workers.map_owned(rows, rank_row).map(drop)
+    workers.map_owned(values.chunks(length).zip(out.chunks_mut(length)).collect(), rank_leaf).map(drop)
+}
+
+/// Ties go by the order of `shuffled`.
+fn rank_row(row: &[f64], shuffled: &[usize], ranks: &mut [i64]) {
+    // Plain integers sort fastest, so each value gives its last bits to its place, and near ties are put right after.
+    let mask = row.len().next_power_of_two() as u64 - 1;
+    let draw = |key: u64| shuffled[(key & mask) as usize];
+    let mut keys: Vec<u64> =
+        shuffled.iter().zip(0..).map(|(&draw, place)| ordered_bits(row[draw]) & !mask | place).collect();
+    keys.sort_unstable();
+    if row.iter().any(|x| x.to_bits() & mask != 0) {
+        let near_ties = keys.chunk_by_mut(|a, b| a & !mask == b & !mask);
+        near_ties.for_each(|ties| ties.sort_by_key(|&key| ordered_bits(row[draw(key)])));
+    }
+    keys.into_iter().zip(0..).for_each(|(key, rank)| ranks[draw(key)] = rank);
 }
 
 /// An integer that sorts as `x` does.

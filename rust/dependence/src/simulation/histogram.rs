@@ -51,7 +51,16 @@ impl Histogram {
             tally(&mut self.counts, draws, bin(most), bin);
             self.collect(|bin| lowest + f64::from(bin) - 0.5);
         } else if least == most || !self.count_by_octave(draws, (least, most), scale, whole, &exact) {
-            self.sort(draws, scale, whole, exact);
+            if whole {
+                self.sort_counts(draws, scale)
+            } else {
+                self.sort(draws, scale, exact)
+            }
+            self.cells.sort_by(|a, b| a.lo.total_cmp(&b.lo));
+            self.cells.dedup_by(|next, kept| {
+                kept.count += if next.lo == kept.lo { next.count } else { 0.0 };
+                next.lo == kept.lo
+            });
         }
         &self.cells
     }
@@ -111,30 +120,32 @@ impl Histogram {
         self.cells.extend(counts.filter(|&(_, count)| count > 0).map(cell));
     }
 
-    fn sort(&mut self, draws: &[f32], scale: Scale, whole: bool, exact: impl Fn(usize) -> f64) {
+    /// A count needs no draw in full precision, so its values are sorted without their places.
+    fn sort_counts(&mut self, draws: &[f32], scale: Scale) {
+        let mut sorted: Vec<i32> = draws.iter().map(|&x| ordered(x.to_bits() as i32)).collect();
+        sorted.sort_unstable();
+        self.cells.extend(sorted.chunk_by(|a, b| a == b).map(|run| {
+            let held = f32::from_bits(ordered(run[0]) as u32);
+            let x = nearest_whole(scale.origin + scale.unit * f64::from(held));
+            Cell { lo: x - 0.5, hi: x + 0.5, count: run.len() as f64 }
+        }));
+    }
+
+    fn sort(&mut self, draws: &[f32], scale: Scale, exact: impl Fn(usize) -> f64) {
         let mut sorted: Vec<(i32, u32)> =
             draws.iter().map(|&x| ordered(x.to_bits() as i32)).zip(0..).collect();
         sorted.sort_unstable_by_key(|&(key, _)| key);
-        let half = if whole { 0.5 } else { 0.0 };
         // Sums that differ only by rounding are one value.
-        for run in sorted.chunk_by(|a, b| b.0.abs_diff(a.0) <= if whole { 0 } else { 4 }) {
+        for run in sorted.chunk_by(|a, b| b.0.abs_diff(a.0) <= 4) {
             let (draw, count) = (run[run.len() / 2].1 as usize, run.len() as f64);
-            let x = match scale.origin + scale.unit * f64::from(draws[draw]) {
-                x if whole => nearest_whole(x),
-                _ if count >= ATOM * draws.len() as f64 => exact(draw),
-                x => x,
-            };
-            self.cells.push(Cell { lo: x - half, hi: x + half, count });
+            let is_atom = count >= ATOM * draws.len() as f64;
+            let x = if is_atom { exact(draw) } else { scale.origin + scale.unit * f64::from(draws[draw]) };
+            self.cells.push(Cell { lo: x, hi: x, count });
         }
-        self.cells.sort_by(|a, b| a.lo.total_cmp(&b.lo));
-        self.cells.dedup_by(|next, kept| {
-            kept.count += if next.lo == kept.lo { next.count } else { 0.0 };
-            next.lo == kept.lo
-        });
     }
 }
 
-/// Turns a float's bits into an integer in the same order.
+/// Turns a float's bits into an integer in the same order, and back.
 fn ordered(bits: i32) -> i32 {
     bits ^ ((bits >> 31) & i32::MAX)
 }

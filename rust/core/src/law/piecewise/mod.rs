@@ -165,6 +165,20 @@ impl Piecewise {
     }
 }
 
+/// How many of the sorted `sums` are short. Counting four at a time leaves fewer branches to guess wrong.
+#[inline]
+fn leading(sums: &[f64], is_short: impl Fn(&f64) -> bool) -> usize {
+    let mut passed = 0;
+    while let Some(four) = sums[passed..].first_chunk::<4>() {
+        let short = four.iter().filter(|sum| is_short(sum)).count();
+        passed += short;
+        if short < 4 {
+            return passed;
+        }
+    }
+    passed + sums[passed..].partition_point(is_short)
+}
+
 impl Family for Piecewise {
     fn support(&self) -> Interval {
         let hull = self.hull();
@@ -258,7 +272,7 @@ impl Family for Piecewise {
         for level in levels {
             let is_short = |sum: &f64| *sum < *level * REACHED;
             passed = match is_sweep {
-                true => passed + sums[passed..].iter().take_while(|sum| is_short(sum)).count(),
+                true => passed + leading(&sums[passed..], is_short),
                 false => sums.partition_point(is_short),
             };
             let index = passed.min(sums.len() - 1);

@@ -76,6 +76,10 @@ impl Piecewise {
         let (per_total, mut out) = (1.0 / self.tilt(theta).0, Vec::with_capacity(self.segments.len() + 64));
         let mut pending = Vec::new();
         for segment in self.segments.iter() {
+            if segment.is_atom() {
+                out.push(Segment::atom(segment.lo, tilt.of(segment).0 * per_total));
+                continue;
+            }
             let mut next = Some(*segment);
             while let Some(segment) = next {
                 let ((mass, moments), width) = (tilt.of(&segment), segment.width());

@@ -34,7 +34,7 @@ impl Tilt {
         self.theta * (if self.theta > 0.0 { segment.hi } else { segment.lo } - self.end)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, segment: &Segment) -> (f64, Moments) {
         match self.theta.abs() * segment.width() {
             _ if segment.is_atom() => (segment.mass * self.ln_most(segment).exp(), segment.moments()),
